@@ -1,0 +1,1 @@
+"""Solving: code generation, compiled kernels, batches, random runs and accuracy studies."""
