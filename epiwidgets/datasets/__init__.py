@@ -1,0 +1,1 @@
+"""Bundled tables, downloads of public series, and the reader for users' files."""
