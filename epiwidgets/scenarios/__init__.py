@@ -1,0 +1,1 @@
+"""A model with its inputs, solver and data: changing, summarising, saving and loading it."""

@@ -1,0 +1,1 @@
+"""Shared state, small controls, charts, and the apps made of them."""

@@ -1,0 +1,1 @@
+"""The Explorer and the controls that it is composed of."""
