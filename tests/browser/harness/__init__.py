@@ -1,0 +1,1 @@
+"""Drives real JupyterLab in headless Chromium."""
