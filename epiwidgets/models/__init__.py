@@ -1,0 +1,1 @@
+"""Models as lists of flows, and everything that follows from the flows."""

@@ -1,0 +1,1 @@
+"""The model language: from typed lines to a checked model."""

@@ -1,0 +1,152 @@
+"""Sorting the lines of a model's text into flows, equations, definitions and settings."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from epiwidgets.errors import InputError, quote, unknown
+from epiwidgets.models.parser import LONGEST_EXPRESSION
+from epiwidgets.models.tokens import checked_name, plain
+
+LONGEST_TEXT = 50_000
+MOST_STATEMENTS = 1_000
+SETTINGS = ("title", "time_unit", "infected", "require")
+
+_ARROW = re.compile(r"--?>|=>|[→⟶⇒➔➝]")
+_DERIVATIVE = re.compile(r"(\w+)\s*'(?:\s*\(t\))?|d\s*(\w+)(?:\(t\))?\s*/\s*dt")
+_START = re.compile(r"(\w+)\s*\(\s*0\s*\)")
+_DEFINED = re.compile(r"(\w+)(?:\s*\(t\))?")
+_WHILE = re.compile(r"\bwhile\b")
+_RANGE = re.compile(r"\bin\s*\[([^][,]*),([^][,]*)\]$")
+_OUTSIDE = ("", "0", "∅")
+
+
+class LineError(InputError):
+    """A mistake in a model's text. ``line`` counts from 1."""
+
+    line: int = 0
+
+
+@contextmanager
+def on_line(line: int) -> Iterator[None]:
+    """Put the line's number in front of any complaint about input."""
+    try:
+        yield
+    except LineError:
+        raise
+    except InputError as error:
+        located = LineError(f"Line {line}: {error}")
+        located.line = line
+        raise located from None
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A line cut into parts, with its right-hand side still as text."""
+
+    line: int
+    kind: str  # "flow", "equation", "start", "definition", or one of SETTINGS
+    right: str
+    name: str = ""  # what is defined, or a flow's source
+    target: str = ""
+    stops_when_empty: bool = False
+    slider: tuple[str, ...] = ()
+    comment: str = field(default="", compare=False)
+
+
+def read_statements(text: str) -> list[Statement]:
+    """Return the statements of ``text``. A semicolon separates them as a new line does."""
+    if not isinstance(text, str):
+        raise InputError(f"A model must be text, such as 'I -> R: gamma*I', not {quote(text)}.")
+    if len(text) > LONGEST_TEXT:
+        raise InputError(
+            f"The model has {len(text):,} characters. Shorten it to {LONGEST_TEXT:,} at most."
+        )
+    statements = []
+    for line, content in enumerate(re.split(r"\r\n?|\n", text), start=1):
+        code, _, comment = content.partition("#")
+        with on_line(line):
+            if len(code) > LONGEST_EXPRESSION:
+                raise InputError(f"It is too long. Use at most {LONGEST_EXPRESSION:,} characters.")
+            key, colon, title = code.partition(":")
+            if colon and key.strip().lower() == "title":
+                statements.append(Statement(line, "title", title.strip()))
+                continue
+            for part in plain(code).split(";"):
+                if part.strip():
+                    statements.append(_statement(line, " ".join(part.split()), comment.strip()))
+            if len(statements) > MOST_STATEMENTS:
+                raise InputError(f"A model takes at most {MOST_STATEMENTS:,} statements.")
+    return statements
+
+
+def _statement(line: int, code: str, comment: str) -> Statement:
+    head, colon, tail = code.partition(":")
+    if any(arrow in head for arrow in ("<-", "←", "↔", "⇌", "⇄")):
+        raise InputError(
+            "Arrows point to the right, one to a line. Write 'S -> I: rate', and a second "
+            "flow for the way back."
+        )
+    if _ARROW.search(head):
+        return _flow(line, head, tail)
+    if colon and "=" not in head and not tail.startswith("="):
+        key = head.strip().lower().replace(" ", "_")
+        if key in SETTINGS:
+            return Statement(line, key, tail.strip())
+        if re.fullmatch(r"\w+", head.strip()):
+            problem = unknown("setting", head.strip(), SETTINGS)
+            raise InputError(f"{problem} A value takes '=', as in 'beta = 0.3'.")
+        raise InputError(f"{quote(head)} has no arrow. Write a flow as 'S -> I: beta*S*I/N'.")
+    left, equals, right = code.replace(":=", "=").partition("=")
+    left, right = left.strip(), right.strip()
+    if equals and (match := _DERIVATIVE.fullmatch(left)):
+        return Statement(line, "equation", right, checked_name(match[1] or match[2]))
+    if equals and (match := _START.fullmatch(left)):
+        return Statement(line, "start", right, checked_name(match[1]), comment=comment)
+    if equals and (match := _DEFINED.fullmatch(left)):
+        slider = _RANGE.search(right)
+        return Statement(
+            line,
+            "definition",
+            right[: slider.start()] if slider else right,
+            checked_name(match[1]),
+            slider=slider.groups() if slider else (),
+            comment=comment,
+        )
+    if "''" in left:
+        raise InputError("Only first derivatives are taken. Write x' = v and then v' = ….")
+    raise InputError(
+        f"Cannot read {quote(code)}. Write a flow (S -> I: beta*S*I/N), a value (beta = 0.3), "
+        "a start (S(0) = 999) or an equation (y' = -k*y). A comment starts with #."
+    )
+
+
+def _flow(line: int, head: str, rate: str) -> Statement:
+    ends = [end.strip() for end in _ARROW.split(head)]
+    if len(ends) > 2:
+        raise InputError("A line holds one flow. Give each arrow a line and a rate of its own.")
+    if not rate.strip():
+        target = re.split(r"\W", ends[1])[0]
+        example = quote(f"{ends[0]} -> {target}: rate".strip())
+        raise InputError(f"The flow needs a colon and then its rate, as in {example}.")
+    if any("+" in end for end in ends):
+        raise InputError(
+            "A flow has one source and one target. Others act through its rate, as I does in "
+            "'S -> I: beta*S*I/N'."
+        )
+    source, target = ("" if end in _OUTSIDE else checked_name(end) for end in ends)
+    if source == target:
+        raise InputError(
+            f"The flow leads from {source or 'nowhere'} to {target or 'nowhere'}, which changes "
+            "nothing. Name two different ends."
+        )
+    rate, *conditions = _WHILE.split(rate)
+    if conditions and [plain(part).replace(" ", "") for part in conditions] != [f"{ends[0]}>0"]:
+        raise InputError(
+            f"'while' stops a flow when its source is empty: write 'while {source or 'S'} > 0'. "
+            "For another condition, multiply the rate by it, as in doses*(t > 30)."
+        )
+    if conditions and not source:
+        raise InputError("A flow with no source cannot run empty. Remove 'while'.")
+    return Statement(line, "flow", rate, source, target, stops_when_empty=bool(conditions))

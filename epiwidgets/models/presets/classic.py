@@ -1,0 +1,139 @@
+"""The textbook models: SIR, and SIR with one thing added."""
+
+from dataclasses import replace
+
+from epiwidgets.models.presets.entry import Entry, amount, rate, share
+
+_TOWN = {"S": 999, "I": 1}
+BETA = rate("beta", 1, "transmission rate", 3)
+GAMMA = rate("gamma", 0.25, "recovery rate", 2)
+SIGMA = rate("sigma", 0.33, "rate of becoming infectious", 2)
+_ALPHA = share("alpha", 0.2, "fatality weight")
+_RHO = rate("rho", 0.11, "1 / time to death")
+
+SIR = Entry(
+    id="sir",
+    title="SIR: the basic epidemic",
+    description="People are susceptible, then infectious, then immune for good. Start with it "
+    "for one short outbreak in a closed, well-mixed population.",
+    text="""
+        S -> I: beta*S*I/N
+        I -> R: gamma*I
+    """,
+    order="S I R",
+    parameters=(BETA, GAMMA),
+    initial=_TOWN,
+    t_end=40,
+)
+
+_SEIRD_FLOWS = """
+    S -> E: beta*S*I/N
+    E -> I: sigma*E
+    I -> R: (1 - alpha)*gamma*I
+    I -> D: alpha*rho*I
+"""
+
+ENTRIES = (
+    SIR,
+    Entry(
+        id="seir",
+        title="SEIR: a latent period",
+        description="The newly infected wait 1/σ days on average before they infect others. "
+        "Use it when timing matters: R₀ is that of SIR, but the peak is later and lower.",
+        text="""
+            S -> E: beta*S*I/N
+            E -> I: sigma*E
+            I -> R: gamma*I
+        """,
+        order="S E I R",
+        parameters=(BETA, SIGMA, GAMMA),
+        initial=_TOWN,
+        t_end=80,
+    ),
+    Entry(
+        id="sei",
+        title="SEI (SEIS): no lasting immunity",
+        description="Whoever recovers is susceptible again at once. Use it for infections that "
+        "leave no protection and settle at an endemic level.",
+        text="""
+            S -> E: beta*S*I/N
+            E -> I: sigma*E
+            I -> S: gamma*I
+        """,
+        order="S E I",
+        parameters=(BETA, SIGMA, GAMMA),
+        initial=_TOWN,
+        t_end=80,
+    ),
+    Entry(
+        id="seird",
+        title="SEIRD: deaths",
+        description="An infection ends in recovery or in death, so use it when deaths are "
+        "counted. The share who die is αρ / (αρ + (1 − α)γ), which equals α only if ρ = γ.",
+        text=_SEIRD_FLOWS,
+        order="S E I R D",
+        parameters=(BETA, SIGMA, GAMMA, _ALPHA, _RHO),
+        initial=_TOWN,
+        t_end=80,
+    ),
+    Entry(
+        id="seirs",
+        title="SEIRS: waning immunity",
+        description="As SEIRD, but immunity fades after 1/ξ days on average. Use it for "
+        "diseases that come back in waves.",
+        text=_SEIRD_FLOWS + "    R -> S: xi*R",
+        order="S E I R D",
+        parameters=(
+            BETA,
+            SIGMA,
+            GAMMA,
+            replace(_ALPHA, value=0.015),
+            _RHO,
+            rate("xi", 0.005, "rate of losing immunity", 0.05),
+        ),
+        initial=_TOWN,
+        t_end=365,
+    ),
+    Entry(
+        id="sir_vital",
+        title="SIR with births and deaths",
+        description="Births refill the susceptibles, and natural deaths keep the population "
+        "constant. Use it over long spans, to see outbreaks recur and settle.",
+        text="""
+            S -> I: beta*S*I/N
+            I -> R: gamma*I
+            -> S: mu*N
+            S -> : mu*S
+            I -> : mu*I
+            R -> : mu*R
+        """,
+        order="S I R",
+        parameters=(
+            replace(BETA, value=0.5),
+            replace(GAMMA, value=0.1),
+            rate("mu", 0.002, "birth rate and natural death rate", 0.02),
+        ),
+        initial={"S": 99_990, "I": 10},
+        t_end=730,
+    ),
+    Entry(
+        id="sir_vaccination",
+        title="SIR with daily vaccination",
+        description="A fixed number of susceptibles is immunised each day, until none is left. "
+        "Use it to race a campaign against an outbreak.",
+        text="""
+            S -> I: beta*S*I/N
+            I -> R: gamma*I
+            S -> R: doses while S > 0
+        """,
+        order="S I R",
+        meanings={"R": "recovered or vaccinated"},
+        parameters=(
+            replace(BETA, value=0.3),
+            replace(GAMMA, value=0.1),
+            amount("doses", 2, "vaccinations", 50, unit="people per day"),
+        ),
+        initial=_TOWN,
+        t_end=120,
+    ),
+)
