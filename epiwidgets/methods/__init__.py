@@ -1,0 +1,1 @@
+"""Numerical methods as data: tableaux, multistep coefficients, and their analysis."""

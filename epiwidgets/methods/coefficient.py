@@ -1,0 +1,200 @@
+"""A method's coefficient: held as exact text, and evaluated to fifty digits for the analysis."""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Context, Decimal, localcontext
+from fractions import Fraction
+from numbers import Rational
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, finite_number, quote
+from ..models.expression import Call, Expr, Number
+
+PRECISE = Context(prec=50)
+
+_LONGEST_TEXT = 200
+_LARGEST = 10**12
+_SMALLEST = 1e-30
+_LARGEST_GUESSED_DENOMINATOR = 10**6
+_FRACTION = re.compile(r"[+-]?\d+(/0*[1-9]\d*)?", re.ASCII)
+_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+_LONG_DECIMAL = re.compile(r"\.\d{12}")
+_OPERATIONS: dict[str, Callable[..., Decimal]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "neg": operator.neg,
+    "sqrt": Decimal.sqrt,
+}
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A number such as ``1/6`` or ``(5-sqrt(5))/10``, with its value to fifty digits."""
+
+    text: str
+    value: Decimal
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether this is a long decimal, which stands for a number that it does not equal."""
+        return _LONG_DECIMAL.search(self.text) is not None
+
+    @property
+    def fraction(self) -> Fraction | None:
+        """The value, if it was written as a plain fraction or decimal."""
+        plain = _FRACTION.fullmatch(self.text) or _DECIMAL.fullmatch(self.text)
+        return Fraction(self.text) if plain else None
+
+    def exact(self) -> Any:
+        """Return the value as a SymPy number."""
+        import sympy
+
+        from ..models.symbolic import to_sympy
+
+        if self.fraction is not None:
+            return sympy.Rational(self.fraction)
+        return to_sympy(_parse(self.text))
+
+    def latex(self) -> str:
+        """Return the value in LaTeX, with a long decimal cut to five digits."""
+        if self.is_rounded or _DECIMAL.fullmatch(self.text):
+            return decimal_latex(float(self.value), 5 if self.is_rounded else 12)
+        if self.fraction is not None:
+            return fraction_latex(self.fraction)
+        import sympy
+
+        return str(sympy.latex(sympy.together(self.exact())))
+
+
+def coefficient(what: str, entry: object) -> Coefficient:
+    """Read a number, a fraction or an expression such as ``"(5-sqrt(5))/10"``."""
+    if isinstance(entry, Coefficient):
+        return entry
+    text = _as_text(what, entry)
+    if len(text) > _LONGEST_TEXT:
+        raise InputError(f"{what} is longer than {_LONGEST_TEXT} characters. Shorten it.")
+    try:
+        with localcontext(PRECISE):
+            if _FRACTION.fullmatch(text) or _DECIMAL.fullmatch(text):
+                value = Decimal(Fraction(text).numerator) / Fraction(text).denominator
+            else:
+                value = _evaluate(_parse(text))
+    except (InputError, ArithmeticError):
+        raise InputError(
+            f"{what} is {quote(text)}, which is not a real number. Write a number, a fraction or "
+            "an expression with + - * / ^ and sqrt, such as (5-sqrt(5))/10."
+        ) from None
+    if value and not _SMALLEST <= abs(value) <= _LARGEST:
+        raise InputError(f"{what} is {quote(text)}. Its size must be 0 or from 1e-30 to 1e12.")
+    return Coefficient(text, value)
+
+
+def coefficients(what: str, entries: object, most: int) -> tuple[Coefficient, ...]:
+    """Read a list of coefficients, naming the faulty one by its place."""
+    return tuple(
+        coefficient(f"Entry {place} of {what}", entry)
+        for place, entry in enumerate(as_list(what, entries, most), start=1)
+    )
+
+
+def as_list(what: str, entries: object, most: int) -> list[object]:
+    """Return a list, tuple or array of at most ``most`` entries as a list."""
+    if isinstance(entries, np.ndarray):
+        entries = entries.tolist()
+    if isinstance(entries, str | bytes | Mapping | set) or not isinstance(entries, Iterable):
+        raise InputError(f"{what} must be a list, such as [0, '1/2'], not {quote(entries)}.")
+    listed = [entry for _, entry in zip(range(most + 1), entries, strict=False)]
+    if len(listed) > most:
+        raise InputError(f"{what} has too many entries. The limit is {most}.")
+    return listed
+
+
+def decimals(row: Iterable[Coefficient]) -> np.ndarray:
+    """Return the fifty-digit values; compute with them inside ``localcontext(PRECISE)``."""
+    return np.array([entry.value for entry in row], dtype=object)
+
+
+def floats(values: np.ndarray) -> np.ndarray:
+    """Round to a read-only array of floats: built-in methods are shared by every caller."""
+    rounded = np.array(values, dtype=float)
+    rounded.flags.writeable = False
+    return rounded
+
+
+def slack(entries: Iterable[Coefficient]) -> Decimal:
+    """Return the relative amount by which an identity among ``entries`` may fail."""
+    return Decimal("1e-11" if any(entry.is_rounded for entry in entries) else "1e-40")
+
+
+def fraction_latex(value: Fraction) -> str:
+    """Write a fraction in LaTeX, with its sign in front."""
+    if value.denominator == 1:
+        return str(value)
+    return rf"{'-' * (value < 0)}\frac{{{abs(value.numerator)}}}{{{value.denominator}}}"
+
+
+def decimal_latex(value: float, digits: int) -> str:
+    """Write a float in LaTeX."""
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
+
+
+def weighted_sum_latex(terms: Iterable[tuple[Coefficient, str]]) -> str:
+    """Write a sum of weights times symbols, leaving out zero terms and factors of one."""
+    parts = []
+    for weight, symbol in terms:
+        if weight.value == 0:
+            continue
+        if abs(weight.value) == 1 and symbol:
+            factor = "-" * (weight.value < 0)
+        elif weight.fraction is None:
+            factor = rf"\left({weight.latex()}\right) "
+        else:
+            factor = weight.latex() + " "
+        parts.append(factor + symbol)
+    return " + ".join(parts).replace("+ -", "- ") or "0"
+
+
+def common_denominator(row: Iterable[Coefficient]) -> int:
+    """Return the least common denominator of plain fractions, or 1 if some are not."""
+    fractions = [entry.fraction if "." not in entry.text else None for entry in row]
+    denominators = [fraction.denominator for fraction in fractions if fraction is not None]
+    return math.lcm(*denominators) if len(denominators) == len(fractions) else 1
+
+
+def _as_text(what: str, entry: object) -> str:
+    if isinstance(entry, str):
+        return " ".join(entry.replace("−", "-").split())
+    if type(entry).__module__.startswith("sympy"):
+        return str(entry)
+    number = finite_number(what, entry)
+    if isinstance(entry, Rational):
+        return str(Fraction(int(entry.numerator), int(entry.denominator)))
+    # Whoever writes 1/6 in Python means the fraction, not the float next to it.
+    guess = Fraction(number).limit_denominator(_LARGEST_GUESSED_DENOMINATOR)
+    return str(guess) if float(guess) == number else repr(number)
+
+
+def _parse(text: str) -> Expr:
+    from ..models.parser import parse_expression
+
+    return parse_expression(text)
+
+
+def _evaluate(expr: Expr) -> Decimal:
+    if isinstance(expr, Number):
+        return Decimal(repr(expr.value))
+    if isinstance(expr, Call) and expr.function in _OPERATIONS:
+        value = _OPERATIONS[expr.function](*map(_evaluate, expr.args))
+        # Keeps towers of powers from reaching SymPy, which would work them out in full.
+        if not value or Decimal("1e-60") < abs(value) < Decimal("1e60"):
+            return value
+    raise ArithmeticError

@@ -1,0 +1,53 @@
+"""Methods to and from plain data, so that a scenario can hold one that a student typed."""
+
+from typing import Any
+
+from ..errors import InputError, quote
+from .adams import predictor_corrector
+from .catalogue import Method, get_method, is_built_in
+from .multistep import Multistep, PredictorCorrector
+from .notation import is_multistep_text
+from .tableau import Tableau
+
+
+def method_from_text(text: str, *, title: str = "Your method") -> Tableau | Multistep:
+    """Read a tableau or multistep coefficients, whichever the text holds."""
+    kind = Multistep if is_multistep_text(text) else Tableau
+    return kind.from_text(text, title=title)
+
+
+def method_to_data(method: str | Method) -> str | dict[str, Any]:
+    """Return what JSON can hold: the id of a built-in method, or a typed one's exact text."""
+    if isinstance(method, str):
+        return method
+    if is_built_in(method):
+        return method.id
+    if isinstance(method, PredictorCorrector):
+        return {
+            "predictor": method_to_data(method.predictor),
+            "corrector": method_to_data(method.corrector),
+            "corrections": method.corrections,
+        }
+    return {"title": method.title, "text": method.text}
+
+
+def method_from_data(data: object) -> str | Method:
+    """Reverse `method_to_data`. An id is checked, and comes back as an id."""
+    match data:
+        case str():
+            return data if data == "auto" else get_method(data).id
+        case {"predictor": predictor, "corrector": corrector, "corrections": corrections}:
+            return predictor_corrector(_part(predictor), _part(corrector), corrections=corrections)
+    return _part(data)
+
+
+def _part(data: object) -> Any:
+    match data:
+        case str():
+            return data
+        case {"title": title, "text": text}:
+            return method_from_text(text, title=title)
+    raise InputError(
+        f"The saved method {quote(data)} cannot be read. It must be an id such as 'rk4', or hold "
+        "a 'title' and a 'text'."
+    )

@@ -1,0 +1,267 @@
+"""Runge-Kutta methods."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal, localcontext
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, whole_number
+from . import stability, trees
+from .base import MethodBase
+from .coefficient import (
+    PRECISE,
+    Coefficient,
+    as_list,
+    coefficient,
+    coefficients,
+    decimals,
+    floats,
+    slack,
+)
+from .notation import read_tableau
+
+MOST_STAGES = 20
+_ZERO = coefficient("0", 0)
+
+Row = tuple[Coefficient, ...]
+
+
+class Tableau(MethodBase):
+    """A Runge-Kutta method, given by its Butcher tableau. It goes wherever a method's id goes.
+
+    Entries are numbers, fractions, or text such as ``"1/6"`` and ``"(5-sqrt(5))/10"``.
+
+    Parameters
+    ----------
+    a : rows of entries
+        One row for each of at most 20 stages. Short rows are filled with zeros.
+    b : entries
+        The weights, which must add up to 1.
+    c : entries, optional
+        The nodes. They are the row sums of ``a``, and are checked against those if given.
+    b_hat : entries, optional
+        The weights of an embedded method, whose difference from ``b`` estimates the error.
+    title : str
+
+    Attributes
+    ----------
+    a, b, c : ndarray
+        The coefficients, rounded to floats.
+    stages : int
+
+    Examples
+    --------
+    >>> Tableau([[], ["2/3"]], ["1/4", "3/4"], title="Ralston")
+    <Ralston: explicit Runge-Kutta, 2 stages, order 2>
+    """
+
+    error_weights: np.ndarray | None = None
+    error_order: int = 0
+    dense: np.ndarray | None = None
+
+    def __init__(
+        self,
+        a: Iterable[Iterable[object]],
+        b: Iterable[object],
+        c: Iterable[object] | None = None,
+        *,
+        b_hat: Iterable[object] | None = None,
+        title: str = "Your tableau",
+    ) -> None:
+        super().__init__(title)
+        self._rows = _square(a)
+        self.stages = len(self._rows)
+        self._weights = self._one_per_stage("b", b)
+        self._embedded = None if b_hat is None else self._one_per_stage("b_hat", b_hat)
+        self._given_nodes = None if c is None else self._one_per_stage("c", c)
+        self._slack = slack(
+            chain(*self._rows, self._weights, self._embedded or (), self._given_nodes or ())
+        )
+        self._a = np.array([decimals(row) for row in self._rows])
+        self._b = decimals(self._weights)
+        with localcontext(PRECISE):
+            self._check_weights("b", self._b)
+            self.a, self.b, self.c = floats(self._a), floats(self._b), floats(self._nodes())
+            if self._embedded is not None:
+                self._embed(decimals(self._embedded))
+
+    @classmethod
+    def from_text(cls, text: str, *, title: str = "Your tableau") -> "Tableau":
+        """Read a tableau as it is printed: lines ``c | row of A``, then ``| b``.
+
+        Entries are separated by spaces or commas. A second line of weights is ``b_hat``.
+        Ruled lines, and anything after ``#``, are ignored.
+        """
+        a, c, (b, *embedded) = read_tableau(text)
+        return cls(a, b, c, b_hat=embedded[0] if embedded else None, title=title)
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether each stage uses earlier stages only."""
+        return not np.triu(self.a).any()
+
+    @cached_property
+    def error_constant(self) -> float:
+        """The 2-norm of the coefficients in the leading term of the local error."""
+        if self.order >= trees.HIGHEST_ORDER:
+            raise InputError("The error constant is computed for orders up to 9 only.")
+        return trees.principal_error(self._a, self._b, self.order)
+
+    def order_conditions(self, up_to: int | None = None) -> tuple[trees.OrderCondition, ...]:
+        """Check Butcher's conditions up to an order, by default the first one that fails.
+
+        Returns
+        -------
+        tuple
+            Each entry has ``order``, ``latex``, ``value``, ``required`` and ``holds``.
+        """
+        up_to = min(self.order + 1, trees.HIGHEST_ORDER) if up_to is None else up_to
+        up_to = whole_number("up_to", up_to, 1, trees.HIGHEST_ORDER)
+        return tuple(trees.conditions(self._a, self._b, self._slack, up_to))
+
+    def stability_function(self, z: ArrayLike | None = None) -> Any:
+        """Return R(z), the factor by which one step multiplies y in y' = λy, where z = hλ.
+
+        Without ``z``, return the exact formula as a SymPy expression in ``z``.
+        """
+        if z is None:
+            from .formulas import stability_formula
+
+            return stability_formula(self._rows, self._weights)
+        points = stability.complex_points(z)
+        with np.errstate(all="ignore"):
+            minus_top, bottom = polynomial.polyval(points, self._characteristic.T)
+            value = -minus_top / bottom
+        return (value if np.iscomplexobj(z) else value.real)[()]
+
+    @cached_property
+    def stability_latex(self) -> str:
+        """The stability function in LaTeX."""
+        from .formulas import quotient_latex, stability_coefficients
+
+        if any(entry.is_rounded for entry in chain(*self._rows, self._weights)):
+            return quotient_latex(*(list(map(float, part)) for part in self._polynomials))
+        return quotient_latex(*stability_coefficients(self._rows, self._weights))
+
+    @cached_property
+    def is_a_stable(self) -> bool:
+        """Whether the stability region holds the whole left half-plane."""
+        return stability.is_bounded_on_the_left(*self._polynomials, self._slack)
+
+    @cached_property
+    def latex(self) -> str:
+        """The tableau in LaTeX, without dollar signs."""
+        stages, weights = self._cells()
+        lines = [" & ".join(entry.latex() for entry in row) for row in stages]
+        below = [" & " + " & ".join(entry.latex() for entry in row) for row in weights]
+        body = r" \\ ".join(lines) + r" \\ \hline" + r" \\ ".join(below)
+        return rf"\begin{{array}}{{c|{'c' * self.stages}}} {body} \end{{array}}"
+
+    @cached_property
+    def text(self) -> str:
+        """The tableau as `from_text` reads it."""
+        stages, weights = self._cells()
+        table = [[entry.text.replace(" ", "") for entry in row] for row in stages]
+        table += [["", *(entry.text.replace(" ", "") for entry in row)] for row in weights]
+        widths = [max(len(row[j]) for row in table if j < len(row)) for j in range(len(table[-1]))]
+        padded = [list(map(str.ljust, row, widths)) for row in table]
+        lines = [f"{node} | {'  '.join(row)}".rstrip() for node, *row in padded]
+        rule = "-" * (widths[0] + 1) + "+" + "-" * (sum(widths[1:]) + 2 * self.stages - 1)
+        return "\n".join([*lines[: self.stages], rule, *lines[self.stages :]])
+
+    def __repr__(self) -> str:
+        kind = "explicit" if self.is_explicit else "implicit"
+        stages = f"{self.stages} stage" + "s" * (self.stages > 1)
+        return f"<{self.title}: {kind} Runge-Kutta, {stages}, order {self.order}>"
+
+    def _derive_order(self) -> int:
+        return trees.order_of(self._a, self._b, self._slack)
+
+    @cached_property
+    def _polynomials(self) -> tuple[np.ndarray, np.ndarray]:
+        return stability.stability_polynomials(self._a, self._b, self._slack)
+
+    @cached_property
+    def _characteristic(self) -> np.ndarray:
+        top, bottom = self._polynomials
+        characteristic = np.zeros((2, max(len(top), len(bottom))))
+        characteristic[0, : len(top)] = -top.astype(float)
+        characteristic[1, : len(bottom)] = bottom
+        return characteristic
+
+    def _cells(self) -> tuple[list[Row], list[Row]]:
+        """Return the printed rows: each node with its row of A, and the weights."""
+        nodes = self._given_nodes or [self._row_sum(row) for row in self._rows]
+        stages = [
+            (node, *(row[:place] if self.is_explicit else row))
+            for place, (node, row) in enumerate(zip(nodes, self._rows, strict=True))
+        ]
+        return stages, [row for row in (self._weights, self._embedded) if row]
+
+    @staticmethod
+    def _row_sum(row: Row) -> Coefficient:
+        if any(entry.is_rounded for entry in row):
+            return coefficient("c", float(sum(decimals(row))))
+        fractions = [entry.fraction for entry in row if entry.fraction is not None]
+        if len(fractions) == len(row):
+            return coefficient("c", sum(fractions))
+        return coefficient("c", sum(entry.exact() for entry in row).expand())
+
+    def _one_per_stage(self, what: str, entries: object) -> Row:
+        row = coefficients(what, entries, MOST_STAGES)
+        if len(row) != self.stages:
+            raise InputError(
+                f"{what} has {len(row)} entries, but the tableau has {self.stages} rows. Give one "
+                "entry and one row for each stage; an explicit method's first row is empty."
+            )
+        return row
+
+    def _differ(self, terms: np.ndarray, total: Decimal | int) -> bool:
+        return bool(abs(terms.sum() - total) > self._slack * max(1, abs(terms).sum()))
+
+    def _check_weights(self, what: str, weights: np.ndarray) -> None:
+        if self._differ(weights, 1):
+            raise InputError(
+                f"The tableau is inconsistent: the weights {what} add up to "
+                f"{float(weights.sum()):.15g}, not 1. Mend them, and write fractions such as 1/3 "
+                "rather than rounded decimals."
+            )
+
+    def _nodes(self) -> np.ndarray:
+        if self._given_nodes is None:
+            return self._a.sum(axis=1)
+        for place, (row, node) in enumerate(zip(self._a, self._given_nodes, strict=True), start=1):
+            if self._differ(row, node.value):
+                raise InputError(
+                    f"The tableau is inconsistent: row {place} of A adds up to "
+                    f"{float(row.sum()):.15g}, but its node c is {node.text}. Make the two equal."
+                )
+        return decimals(self._given_nodes)
+
+    def _embed(self, b_hat: np.ndarray) -> None:
+        self._check_weights("b_hat", b_hat)
+        if (b_hat == self._b).all():
+            raise InputError("b_hat equals b, so it estimates no error. Change it or leave it out.")
+        self.error_weights = floats(np.array([self._b - b_hat]))
+        self.error_order = min(self.order, trees.order_of(self._a, b_hat, self._slack))
+
+
+def _square(a: object) -> Sequence[Row]:
+    rows = [
+        coefficients(f"row {place} of A", row, MOST_STAGES)
+        for place, row in enumerate(as_list("A", a, MOST_STAGES), start=1)
+    ]
+    if not rows:
+        raise InputError("A has no rows. Give one row for each stage, such as [[], [1]].")
+    for place, row in enumerate(rows, start=1):
+        if len(row) > len(rows):
+            raise InputError(
+                f"Row {place} of A has {len(row)} entries, but A has only {len(rows)} rows. "
+                "Give one row for each stage; an explicit method's first row is empty."
+            )
+    return tuple(row + (_ZERO,) * (len(rows) - len(row)) for row in rows)
