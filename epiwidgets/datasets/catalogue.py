@@ -1,0 +1,96 @@
+"""Finding and loading datasets by name."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from epiwidgets.datasets.dataset import Dataset
+from epiwidgets.datasets.download import DownloadError, is_at_hand
+from epiwidgets.datasets.labels import marked
+from epiwidgets.datasets.public import PUBLIC, Public
+from epiwidgets.datasets.tables import BUNDLED, Bundled
+from epiwidgets.errors import InputError, quote, unknown
+
+ENTRIES: dict[str, Bundled | Public] = {entry.about.name: entry for entry in BUNDLED}
+ENTRIES |= {entry.name: entry for entry in PUBLIC}
+
+
+def list_datasets() -> pd.DataFrame:
+    """List the datasets that `load_dataset` knows.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By name: ``title``, ``source`` ("bundled" or "download"), ``at_hand`` (whether it loads
+        without the network) and ``licence``.
+    """
+    rows = {
+        name: {
+            "title": entry.about.title,
+            "source": "download" if isinstance(entry, Public) else "bundled",
+            "at_hand": isinstance(entry, Bundled) or all(map(is_at_hand, entry.files)),
+            "licence": entry.about.licence,
+        }
+        for name, entry in ENTRIES.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
+
+
+def load_dataset(name: str, *, fallback: str | None = None) -> Dataset:
+    """Load a bundled table or a public series, which is downloaded on first use.
+
+    Parameters
+    ----------
+    name : str
+        One of the names that `list_datasets` shows.
+    fallback : {None, "simulated"}
+        With "simulated", a public series that cannot be had is replaced by a seeded simulation
+        with the same columns and dates. Its title and every series from it say so.
+
+    Returns
+    -------
+    Dataset
+        ``dataset.table`` is the whole table, and ``dataset[column]`` one labelled series.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, or the series is not at hand and there is no fallback.
+    """
+    if not isinstance(name, str) or name not in ENTRIES:
+        raise unknown("dataset", name, ENTRIES)
+    if fallback not in (None, "simulated"):
+        raise InputError(f'fallback must be None or "simulated", not {quote(fallback)}.')
+    entry = ENTRIES[name]
+    try:
+        dataset = replace(entry.about, table=entry.read())
+    except DownloadError as error:
+        if fallback is None or not isinstance(entry, Public):
+            raise
+        dataset = _stand_in(entry, str(error))
+    return replace(dataset, columns=dict(dataset.columns), initial=_initial(dataset))
+
+
+def _stand_in(entry: Public, reason: str) -> Dataset:
+    return replace(
+        entry.about,
+        title=marked(entry.title, True),
+        description="A simulation with invented settings, in the shape of the real series.",
+        credit="Simulated by epiwidgets",
+        licence="MIT",
+        table=entry.simulate(),
+        simulated=True,
+        notice=(
+            "The real series is not at hand. These numbers are SIMULATED, and say nothing about "
+            f"the real epidemic. {reason}"
+        ),
+    )
+
+
+def _initial(dataset: Dataset) -> dict[str, float]:
+    """Start from the first count, where the dataset starts with its epidemic."""
+    dated = isinstance(dataset.table.index, pd.DatetimeIndex)
+    if not (dated and dataset.default and dataset.population):
+        return dict(dataset.initial)
+    infectious = max(float(dataset[dataset.default].iloc[0]), 1.0)
+    return {"S": dataset.population - infectious, "I": infectious}
