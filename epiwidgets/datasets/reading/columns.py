@@ -1,0 +1,140 @@
+"""Choosing the time and value columns of a long table, and the rows that a filter keeps."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from epiwidgets.datasets.reading.choices import NeedsOption, fold, listing
+from epiwidgets.datasets.reading.table import Table
+from epiwidgets.datasets.reading.vocabulary import is_named, mentions
+from epiwidgets.errors import InputError, quote, unknown
+
+_PARTS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
+_MOST_SUGGESTED = 2_000
+
+
+def time_options(table: Table) -> list[tuple[int, ...]]:
+    """List what could be the time: single columns, and sets such as year and week."""
+    numeric = [column for column, kind in table.kinds.items() if kind == "number"]
+    dates = [(column,) for column, kind in table.kinds.items() if kind == "time"]
+    named = {
+        part: [column for column in table.kinds if is_named(table.headings[column], part)]
+        for part in ("year", "month", "week", "day")
+    }
+    for parts in _PARTS:
+        if all(named[part] for part in parts) and named["year"][0] in numeric:
+            sets = zip(*(named[part] for part in parts), strict=False)
+            dates += [columns for columns in sets if table.kinds[columns[1]] != "time"]
+            break
+    if dates:
+        return dates
+    units = ("date", "day", "time", "week", "month", "year")
+    return [(column,) for column in numeric if is_named(table.headings[column], *units)] or [
+        (column,) for column in numeric[:1] if len(numeric) > 1 and _counts_up(table, column)
+    ]
+
+
+def _counts_up(table: Table, column: int) -> bool:
+    heading = table.headings[column]
+    if mentions(heading, "date", "day", "time", "week") and column == 0:
+        return not mentions(heading, "total") and " per " not in fold(heading)
+    start = [str(cell).strip() for cell in table.cells[:4, column]]
+    return start in (["0", "1", "2", "3"][: len(start)], ["1", "2", "3", "4"][: len(start)])
+
+
+def choose_time(table: Table, time: str | Sequence[str] | None) -> tuple[int, ...]:
+    """Return the time's columns; none if the table is one bare column of numbers."""
+    if time is not None:
+        names = time if isinstance(time, list | tuple) else [time]
+        if not 1 <= len(names) <= 3:
+            raise InputError(
+                f"time must name one column, or year and week, or year, month and day, not "
+                f"{quote(time)}."
+            )
+        return tuple(table.column(name, "time") for name in names)
+    options = time_options(table)
+    whole = [columns for columns in options if len(columns) == 1]
+    plainly_named = [columns for columns in whole if is_named(table.headings[columns[0]], "date")]
+    for choice in (options, whole, plainly_named):
+        if len(choice) == 1:
+            return choice[0]
+    if options:
+        names = [[table.names[column] for column in columns] for columns in options]
+        listed = listing(name[0] if len(name) == 1 else name for name in names)
+        raise NeedsOption(f"Several columns hold times. Give time= as one of {listed}.", "time")
+    if [kind for kind in table.kinds.values() if kind != "blank"] == ["number"]:
+        return ()
+    raise NeedsOption(
+        f"No column holds times that can be read; the first row is {listing(table.cells[0, :6])}. "
+        "Dates need their year, as in 2020-03-31. For day numbers, give time= as one of "
+        f"{listing(table.names)}.",
+        "time",
+    )
+
+
+def value_options(table: Table, time: tuple[int, ...]) -> list[int]:
+    """List the columns of numbers that are not part of the time."""
+    taken = {*time, *(column for columns in time_options(table) for column in columns)}
+    return [c for c, kind in table.kinds.items() if kind == "number" and c not in taken]
+
+
+def choose_value(table: Table, value: str | None, time: tuple[int, ...]) -> int:
+    """Return the column of values."""
+    if value is not None:
+        column = table.column(value, "value")
+        if column in time:
+            raise NeedsOption(f"{quote(value)} is the time. Give another value=.", "value")
+        return column
+    options = value_options(table, time)
+    if len(options) == 1:
+        return options[0]
+    others = [column for column in table.kinds if column not in time]
+    if not options and len(others) == 1:
+        return others[0]  # reading it will name the cell that is not a number
+    names = [table.names[column] for column in options or others]
+    count = "Several columns hold" if options else "No column holds"
+    raise NeedsOption(f"{count} numbers. Give value= as one of {listing(names)}.", "value", names)
+
+
+def labels_of(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
+    """Return a code for each row's label in a column, and the labels."""
+    codes, distinct = pd.factorize(table.cells[:, column])
+    labels = [str(label).strip() for label in distinct]
+    if "" in labels and not table.time_columns:
+        # Merged cells: each label is written once, and stands for the blank rows below it.
+        written = np.array([bool(label) for label in labels])[codes]
+        timed = table.cells[:, [columns[0] for columns in time_options(table)]] != ""
+        rows = np.flatnonzero(timed.any(axis=1))
+        heads = written[rows]
+        if len(rows) and heads[0] and not heads[-1] and not (heads[1:] & heads[:-1]).any():
+            codes = codes[np.maximum.accumulate(np.where(written, np.arange(len(codes)), 0))]
+    return codes, labels
+
+
+def rows_where(table: Table, where: Mapping[str, object]) -> np.ndarray:
+    """Return the rows that have, in each column of ``where``, its label or one of its labels."""
+    keep = np.ones(len(table.cells), bool)
+    for name, wanted in where.items():
+        codes, labels = labels_of(table, table.column(name, "where"))
+        keys = np.array([_key(label) for label in labels], object)
+        matches = np.zeros(len(codes), bool)
+        for label in wanted_labels(wanted):
+            found = (keys == _key(label))[codes] & keep
+            if not found.any():
+                left = [labels[code] for code in pd.unique(codes[keep])[:_MOST_SUGGESTED]]
+                raise NeedsOption(str(unknown(f"entry of {quote(name)}:", label, left)), "where")
+            matches |= found
+        keep = matches
+    return np.flatnonzero(keep)
+
+
+def wanted_labels(wanted: object) -> list[str]:
+    """Return the label, or each of the labels, of one entry of ``where``."""
+    several = wanted if isinstance(wanted, list | tuple | set | frozenset) else [wanted]
+    return ["" if label is None else str(label) for label in several]
+
+
+def _key(label: str) -> str:
+    # A spreadsheet drops the leading zeros of a code such as 07111.
+    return (label.lstrip("0") or "0") if label.isdecimal() else fold(label)

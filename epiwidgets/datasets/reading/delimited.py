@@ -1,0 +1,110 @@
+"""From the text of a CSV or TSV file to a grid of cells."""
+
+import csv
+import io
+import itertools
+import re
+
+import numpy as np
+import pandas as pd
+
+from epiwidgets.datasets.reading.grid import HEAD_ROWS, Grid, kind_of
+from epiwidgets.datasets.reading.source import check_shape
+from epiwidgets.errors import InputError, quote
+
+SEPARATORS = ("\t", ";", "|", ",", " ")
+_HEAD_CHARACTERS = 400_000
+
+
+def read_delimited(text: str, separator: str | None) -> Grid:
+    """Split text into cells, finding the separator unless it is given."""
+    if separator is not None and not (
+        isinstance(separator, str)
+        and re.fullmatch(r'[^\w"\r\n]', separator)
+        and separator.isascii()
+    ):
+        raise InputError(f"separator must be one character such as ';', not {quote(separator)}.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if declared := re.match(r'"?sep=([\t;|,])"?[\t;|,]*\n', text):  # Excel's convention
+        separator, text = separator or declared[1], text[declared.end() - 1 :]
+    head = text[:_HEAD_CHARACTERS]
+    separator = separator or _find_separator(head)
+    widths = [len(row) for row in _head_rows(head, separator)]
+    lines = text.count("\n") + (not text.endswith("\n"))
+    cells = _split(text.encode(errors="replace"), separator, lines, max([*widths, 1]))
+    if len(cells) < lines:
+        _check_quotes(cells, separator)
+    return Grid(cells, separator, tuple(widths))
+
+
+def _head_rows(head: str, separator: str) -> list[list[str]]:
+    rows = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
+    try:
+        return list(itertools.islice(rows, HEAD_ROWS))
+    except csv.Error:
+        return []
+
+
+def _find_separator(head: str) -> str:
+    """Choose the separator that lays bare the most dates and numbers, and splits the most rows."""
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = [row for row in _head_rows(head, separator) if len(row) > 1]
+        kinds = [[kind_of(cell) for cell in row[:40]] for row in rows]
+        # A comma that only cuts decimals in two leaves the real separator inside the pieces.
+        whole = [
+            row_kinds
+            for row, row_kinds in zip(rows, kinds, strict=True)
+            if separator != "," or not re.search(r"[;\t|] ?\"?-?\d", "".join(row[:2]))
+        ]
+        return sum(row.count("number") + 2 * row.count("time") for row in whole), len(rows)
+
+    scores = {separator: score(separator) for separator in SEPARATORS if separator in head}
+    by_spaces = scores.pop(" ", (0, 0))
+    best = max(scores, key=scores.__getitem__, default=",")
+    typed, rows = scores.get(best, (0, 0))
+    return " " if by_spaces[0] > 2 * typed and by_spaces[1] > 2 * rows else best
+
+
+def _split(content: bytes, separator: str, lines: int, width: int) -> np.ndarray:
+    while True:
+        check_shape(lines, width)
+        try:
+            return pd.read_csv(
+                io.BytesIO(content),
+                sep=separator,
+                header=None,
+                names=range(width),
+                index_col=False,
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            ).to_numpy()
+        except pd.errors.EmptyDataError:
+            raise InputError("The file is empty.") from None
+        except pd.errors.ParserError as error:
+            if wider := re.search(r"saw (\d+)", str(error)):
+                width = max(int(wider[1]), width + width // 2)
+            elif unclosed := re.search(r"inside string starting at row (\d+)", str(error)):
+                raise _unclosed(int(unclosed[1])) from None
+            else:
+                raise InputError(f"The file is not a table: {error}") from None
+
+
+def _check_quotes(cells: np.ndarray, separator: str) -> None:
+    """Two stray quotation marks would swallow the rows between them."""
+    for column in cells.T:
+        for cell in pd.unique(column):
+            if "\n" in cell:
+                line = cell.split("\n")[1].split(separator)
+                if len(line) > 1 and {"time", "number"} & {kind_of(part) for part in line[:2]}:
+                    raise _unclosed(int(np.argmax(column == cell)))
+
+
+def _unclosed(row: int) -> InputError:
+    return InputError(
+        f'A quotation mark (") in row {row + 1:,} is not closed in that row. Remove or close it.'
+    )

@@ -1,0 +1,110 @@
+"""A file's cells before anything is known about them, and where its table starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epiwidgets.datasets.reading.numbers import is_missing, possible_marks
+from epiwidgets.datasets.reading.spellings import spelling
+from epiwidgets.datasets.reading.vocabulary import mentions
+
+HEAD_ROWS = 200
+_PROFILED_COLUMNS = 60
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows by columns of text, "" where blank. A workbook's fractions stay floats."""
+
+    cells: np.ndarray
+    separator: str | None = None
+    widths: tuple[int, ...] = ()  # how many cells the first rows of a text file really have
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The header's row, -1 if there is none, and the columns that are headed by times."""
+
+    header: int
+    time_columns: tuple[int, ...] = ()
+
+
+def kind_of(cell: str | float) -> str:
+    """Return "time", "number", "blank" (missing marks included) or "text"."""
+    if possible_marks(cell):
+        return "time" if len(str(cell).strip()) == 8 and spelling(cell) else "number"
+    return "blank" if is_missing(cell) else "time" if spelling(cell) else "text"
+
+
+def find_layout(grid: Grid, header: int | None = None) -> Layout | None:
+    """Find the header below any title rows, or return None if no table is there."""
+    head = grid.cells[:HEAD_ROWS]
+    if header is not None:
+        return Layout(header, _time_columns(grid.cells, header) if header >= 0 else ())
+    kinds = np.array([[kind_of(cell) for cell in row[:_PROFILED_COLUMNS]] for row in head], "U6")
+    if not kinds.size:
+        return None
+    numbers, times = (kinds == "number").sum(axis=1), (kinds == "time").sum(axis=1)
+    first_wide = int(np.argmax((kinds != "blank").sum(axis=1) > 2))
+    for row in range(len(head)):
+        if (times[row] > 1 or row == first_wide) and (columns := _time_columns(head, row)):
+            return Layout(row, columns)
+        if numbers[row] and times[row] and numbers[row + 1 : row + 3].all():
+            break
+    return _long_layout(head, kinds)
+
+
+def _time_columns(cells: np.ndarray, row: int) -> tuple[int, ...]:
+    """Return the columns of a wide table: times side by side, with numbers below them."""
+    kinds = [kind_of(cell) for cell in cells[row]]
+    columns = [column for column, kind in enumerate(kinds) if kind == "time"]
+    if len(columns) < 2:
+        columns = [column for column, kind in enumerate(kinds) if kind == "number"]
+        counted = [str(cells[row, column]).strip() for column in columns]
+        runs = [[str(start + step) for step in range(len(counted))] for start in (0, 1)]
+        if len(columns) < 4 or counted not in runs or columns[0] == 0 or "time" in kinds:
+            return ()
+        if any(kind_of(cell) == "time" for cell in cells[row + 1 : row + 4, : columns[0]].flat):
+            return ()  # numbered columns beside dates are ages or regions
+    elif "number" in kinds[columns[0] : columns[-1]]:
+        return ()
+    sampled = columns[:: max(1, len(columns) // 20)]
+    below = [kind_of(cell) for cell in cells[row + 1 : row + 30, sampled].flat]
+    return tuple(columns) if below.count("number") > below.count("time") else ()
+
+
+def _long_layout(head: np.ndarray, kinds: np.ndarray) -> Layout | None:
+    is_number, is_time, is_text = (kinds == kind for kind in ("number", "time", "text"))
+    body = is_number.any(axis=1)
+    if not body.any():
+        body = is_time.any(axis=1)  # the first values may all be missing
+        if body.sum() < 2:
+            return None
+    filled = (kinds[body] != "blank").sum(axis=0)
+    dates = 2 * is_time[body].sum(axis=0) > np.maximum(filled, body.sum() / 2)
+    typed = dates | (2 * is_number[body].sum(axis=0) > filled)
+    hits = (is_number | is_time)[:, typed].sum(axis=1)
+    is_data = hits >= np.minimum(2, max(1, typed.sum()))
+    if dates.any():
+        is_data = is_time[:, dates].any(axis=1) & (is_data | ~is_text.any(axis=1))
+    candidates = np.flatnonzero(is_text[:, typed].any(axis=1) & ~is_data)
+    if not is_data.any():
+        return Layout(int(candidates[0])) if len(candidates) else None
+    # A title may hold a date or a figure, but it does not go on like the table.
+    settled = is_data & (hits >= np.minimum(2, hits[is_data].max()))
+    start = int(settled.argmax())
+    above = [int(row) for row in candidates if row < start]
+
+    def likeness(row: int) -> tuple[bool, int, bool, bool, int]:
+        names = [str(cell) for cell in head[row]]
+        return (
+            bool((kinds[row] != "blank")[typed].all()),
+            int((kinds[row] != "blank").sum()),
+            not names[0].startswith("#"),
+            any(mentions(name, "date", "day", "time", "week") for name in names),
+            row,
+        )
+
+    header = max(above, key=likeness, default=-1)
+    is_title = header >= 0 and (kinds[header] != "blank").sum() == 1 and dates.any()
+    return Layout(-1 if is_title and is_text[header, dates].any() else header)

@@ -1,0 +1,164 @@
+"""From the chosen rows of a table, long or wide, to times and values side by side."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from epiwidgets.datasets.reading.choices import NeedsOption, fold, listing
+from epiwidgets.datasets.reading.numbers import is_missing, parse_numbers, possible_marks
+from epiwidgets.datasets.reading.table import Table
+from epiwidgets.datasets.reading.times import Times, TimeStyle, parse_times
+from epiwidgets.datasets.reading.vocabulary import mentions
+from epiwidgets.errors import InputError, quote
+
+_HALF_A_YEAR_IN_WEEKS = 26
+
+
+@dataclass(frozen=True)
+class Observations:
+    """In file order: each observation's time, its value (or NaN) and its row of the table."""
+
+    times: Times
+    values: np.ndarray
+    rows: np.ndarray
+    time_name: str
+    used_columns: tuple[int, ...]
+
+
+def from_long(
+    table: Table, rows: np.ndarray, time: tuple[int, ...], value: int, style: TimeStyle
+) -> Observations:
+    """Read a table that has one observation in each row."""
+    name = " ".join(table.headings[column] for column in time)
+    numbers = replace(style.numbers, likely=lambda: table.likely_decimal([value]))
+    if time:
+        cells = _time_cells(table, time)
+        # The whole column settles the order of day and month, not only the chosen rows.
+        style = replace(style, numbers=replace(numbers, missing=()))
+        times = parse_times(cells, _reading_name(table, time), table.row, style)
+        timed = ~np.isnan(times.values)
+        if not timed.any():
+            raise NeedsOption(
+                f"The column {quote(name)} holds no times that can be read, such as 2020-03-31 or "
+                f"day numbers; it starts with {listing(cells[:3])}. Give another time=.",
+                "time",
+            )
+        table.check_width(np.flatnonzero(timed))
+        _check_untimed(table, rows[~timed[rows]], cells, value, timed, numbers.notes)
+        rows = rows[timed[rows]]
+    else:
+        table.check_width(rows)
+        times = Times(np.arange(len(table.cells), dtype=float), False)
+        numbers.notes.append("The file has no times, so its rows were numbered 0, 1, 2, …")
+    values = parse_numbers(table.cells[rows, value], lambda at: table.row(rows[at]), numbers)
+    times = Times(times.values[rows], times.dated)
+    _check_new_year(times, name)
+    return Observations(times, values, rows, name or "t", (*time, value))
+
+
+def from_wide(table: Table, rows: np.ndarray, style: TimeStyle) -> Observations:
+    """Read a table that has one series in each row, and times in its header."""
+    columns = list(table.time_columns)
+    for column in range(columns[0], len(table.headings)):
+        heading = table.headings[column]
+        if column in table.kinds and _is_mostly_digits(heading):
+            raise InputError(
+                f"{quote(heading)} in column {column + 1} of the header is not a date like the "
+                "others. Mend it."
+            )
+    headings = np.array(table.headings, object)[columns]
+    name = " ".join(table.headings[: columns[0]])
+    times = parse_times(headings, name, lambda at: f"column {columns[at] + 1}", style)
+    _check_new_year(times, name)
+    block = table.cells[np.ix_(rows, columns)]
+    has_numbers = np.array([any(map(possible_marks, row)) for row in block], bool)
+    rows, block = rows[has_numbers], block[has_numbers]
+    table.check_width(rows)
+
+    def place(at: int) -> str:
+        return f"{table.row(rows[at // len(columns)])}, column {columns[at % len(columns)] + 1}"
+
+    numbers = replace(style.numbers, likely=lambda: table.likely_decimal(columns[::-1]))
+    return Observations(
+        Times(np.tile(times.values, len(rows)), times.dated),
+        parse_numbers(block.ravel(), place, numbers),
+        np.repeat(rows, len(columns)),
+        "t",
+        table.time_columns,
+    )
+
+
+def _reading_name(table: Table, time: tuple[int, ...]) -> str:
+    """Name the time so that a second column reads as weeks unless it is called a month."""
+    name = " ".join(table.headings[column] for column in time)
+    return f"{name} week" if len(time) == 2 and not mentions(name, "month") else name
+
+
+def _time_cells(table: Table, time: tuple[int, ...]) -> np.ndarray:
+    """Join year, month or week, and day, in whichever order their names show."""
+    units = ("year", "month", "week", "day")
+    order = {
+        column: next((at for at, u in enumerate(units) if mentions(table.headings[column], u)), -1)
+        for column in time
+    }
+    columns = time if -1 in order.values() else sorted(time, key=order.__getitem__)
+    if len(columns) == 1:
+        return table.cells[:, columns[0]]
+    joined = None
+    for column in columns:
+        codes, distinct = pd.factorize(table.cells[:, column])
+        part = np.array([str(cell).strip().removesuffix(".0") for cell in distinct], object)[codes]
+        joined = part if joined is None else joined + "-" + part
+    return np.asarray(joined)
+
+
+def _check_untimed(
+    table: Table, rows: np.ndarray, cells: np.ndarray, value: int, timed: np.ndarray, notes: list
+) -> None:
+    """Let notes, totals and repeated headers go, but never an observation with a broken time."""
+    first, last = np.flatnonzero(timed)[[0, -1]]
+    left_out = []
+    for row in rows[table.cells[rows, value] != ""]:
+        label, cell = str(cells[row]).strip(), table.cells[row, value]
+        inside = first < row < last
+        if not possible_marks(cell):
+            is_header = any(fold(cell) == fold(heading) for heading in table.headings)
+            is_header |= any(fold(label) == fold(heading) for heading in table.headings if heading)
+            if inside and is_header and not is_missing(cell):
+                if fold(cell) != fold(table.headings[value]):
+                    raise InputError(
+                        f"Another table, with other columns, starts in {table.row(row)}. "
+                        "Save each table as a file of its own."
+                    )
+            continue
+        words = " ".join(str(other) for other in table.cells[row, :5])
+        if _is_mostly_digits(label) or (inside and not mentions(words, "total")):
+            fault = f"{quote(label)} is not a time that can be read" if label else "it has no time"
+            raise InputError(
+                f"{table.row(row).capitalize()} has the value {quote(cell)}, but {fault}. "
+                "Write it like the other times, or delete the row."
+            )
+        left_out.append(f"{table.row(row)} ({quote(label)})" if label else table.row(row))
+    if left_out:
+        more = f" and {len(left_out) - 3:,} more" if len(left_out) > 3 else ""
+        notes.append(f"Left out for want of a time: {', '.join(left_out[:3])}{more}.")
+
+
+def _is_mostly_digits(text: str) -> bool:
+    return len(re.findall(r"\d", text)) > len(re.findall(r"[^\W\d]", text))
+
+
+def _check_new_year(times: Times, name: str) -> None:
+    """Sorting weeks 51, 52, 1, 2 would put the spring before the autumn."""
+    if times.dated or not len(times.values) or times.values.max() > 53:
+        return
+    steps = np.diff(pd.unique(times.values))
+    leaps = np.abs(steps) > _HALF_A_YEAR_IN_WEEKS
+    if leaps.sum() == 1 and len(steps) > 1 and (steps[~leaps] * steps[leaps] < 0).all():
+        raise NeedsOption(
+            f"The numbers in {quote(name)} start again part-way, as weeks do at New Year. Add a "
+            "column with the year and give time=['year', 'week'], or number them straight through.",
+            "time",
+        )
