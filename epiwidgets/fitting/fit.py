@@ -1,0 +1,152 @@
+"""Fit a model to data."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.errors import InputError, quote
+from epiwidgets.fitting.clock import Moment
+from epiwidgets.fitting.data_checks import data_warnings
+from epiwidgets.fitting.diagnostics import fit_warnings, rounded
+from epiwidgets.fitting.observations import Data, Window, read_data, window_times
+from epiwidgets.fitting.predictor import Solver
+from epiwidgets.fitting.problem import Problem, Weights
+from epiwidgets.fitting.quantities import Free
+from epiwidgets.fitting.result import Fit, FitProgress
+from epiwidgets.fitting.search import Search
+from epiwidgets.fitting.settings import read_settings
+from epiwidgets.fitting.space import Space
+from epiwidgets.models.catalogue import get_model
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.stochastic.seeds import run_seeds
+
+
+def fit(
+    model: str | Model,
+    data: Data,
+    free: Free = None,
+    *,
+    params: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    origin: Moment | None = None,
+    window: Window | None = None,
+    weights: Weights = None,
+    reporting: float | Mapping[str, float] = 1.0,
+    loss: str = "squares",
+    optimiser: str = "swarm",
+    settings: Mapping[str, Any] | None = None,
+    method: Any = "auto",
+    step: float | None = None,
+    tolerance: float | None = None,
+    seed: int | None = 0,
+    history: bool = False,
+    progress: Callable[[FitProgress], object] | None = None,
+    stop: threading.Event | None = None,
+) -> Fit:
+    """Find the values of the ``free`` quantities that bring a model closest to the data.
+
+    Parameters
+    ----------
+    model
+        An id or a `Model`.
+    data
+        A series for each observed expression, such as ``{"I": counts}`` or ``{"new(I)": cases,
+        "D": deaths}``. A plain sequence is observed at t = 0, 1, 2, …; a Series at its index of
+        numbers or dates. NaN marks a missing value.
+    free
+        ``{name: (low, high)}``, with ``"log"`` or ``"linear"`` as an optional third item, or
+        names alone for the sliders' ranges; by default every parameter. Besides parameters, one
+        can free an initial value (``"I"``), a schedule's value (``"beta[1]"``) or day
+        (``"beta[1].day"``), and a share (``"reporting"``, or ``"reporting[new(I)]"``).
+    params, initial
+        As for `solve`. They fix what is not free, and are where the search starts.
+    origin
+        The date or row label that is t = 0: by default the earliest date, or the number 0.
+    window
+        The first and the last label to fit; None leaves an end open. Later rows are held out.
+    weights
+        A factor on each series' loss, or ``"balanced"`` to make small series count as much as
+        large ones.
+    reporting
+        The share of the model's count that is observed, for all series or for each.
+    loss
+        ``"squares"``, ``"logs"``, ``"poisson"`` or ``"negative_binomial"``.
+    optimiser
+        ``"swarm"`` (polished by least squares), ``"dichotomy"`` or ``"least_squares"``.
+    settings
+        For the swarm ``particles``, ``iterations``, ``restarts``, ``polish``, ``inertia``,
+        ``own_pull`` and ``swarm_pull``; for the dichotomy ``eps`` and ``d``.
+    method, step, tolerance
+        The solver that the swarm or the dichotomy searches with. The result always comes from
+        an accurate run, and a search that the solver misled is repeated.
+    seed
+        The same seed gives the same fit.
+    history
+        Keep the optimiser's steps in ``Fit.history``.
+    progress
+        Called after every iteration with the best so far: its ``values``, ``params``,
+        ``initial``, ``loss`` and ``rmse``, and the ``stage`` and ``fraction`` of the search.
+    stop
+        Set this event, or interrupt the kernel, to get the best so far.
+
+    Returns
+    -------
+    Fit
+        With ``values``, ``params``, ``initial``, ``rmse`` and ``warnings``.
+
+    Examples
+    --------
+    >>> counts = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
+    >>> free = {"beta": (0, 5), "gamma": (0, 5)}
+    >>> round(fit("sir", {"I": counts}, free, initial={"S": 760, "I": 3}).params["beta"], 1)
+    1.7
+    """
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, not {quote(progress)}.")
+    if stop is not None and not hasattr(stop, "is_set"):
+        raise InputError(f"stop must be a threading.Event, not {quote(stop)}.")
+    model = get_model(model)
+    series, clock = read_data(data, origin, model.time_unit)
+    first, last = window_times(window, clock)
+    series = [one.within(first, last) for one in series]
+    problem = Problem(
+        Space(model, free, params, initial, reporting, series), series, clock, loss, weights
+    )
+    chosen = read_settings(optimiser, settings, problem.space)
+    solver = Solver(method, step, tolerance)
+    if solver != Solver():
+        problem.prepare(solver)
+    search = Search(
+        problem,
+        np.random.default_rng(run_seeds(seed, 4)),
+        history,
+        None if progress is None else lambda *state: progress(FitProgress(*state)),
+        stop,
+    )
+    curves = search.run(chosen, None if solver == Solver() else solver)
+    evaluations = search.problem.evaluations
+    return Fit(
+        search.problem,
+        search.best,
+        curves,
+        warnings=tuple(_warnings(search, curves)),
+        stopped=search.stopped,
+        evaluations=evaluations,
+        history=search.history,
+    )
+
+
+def _warnings(search: Search, curves: list[np.ndarray]) -> Iterator[str]:
+    yield from data_warnings(search.problem, curves)
+    if search.misled is not None:
+        claimed, true = map(rounded, search.misled)
+        yield (
+            f"The chosen solver's error misled the search: its best had RMSE {claimed}, but {true} "
+            "when solved accurately. The search was repeated with the default solver."
+        )
+    if search.stopped:
+        yield "The search was stopped early, so a better fit may exist."
+    else:
+        yield from fit_warnings(search.problem, search.best, curves)

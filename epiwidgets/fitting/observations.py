@@ -1,0 +1,160 @@
+"""The data of a fit: checked, put on the model's clock, and split into fitted and held-out rows."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiwidgets.datasets.labels import is_simulated
+from epiwidgets.errors import InputError, quote
+from epiwidgets.fitting.clock import Clock, Moment, time_index
+
+Data = Mapping[str, Any] | pd.DataFrame
+Window = tuple[Moment | None, Moment | None]
+
+# Times that went through a division by seven must still compare equal.
+TIME_SLACK = 1e-9
+
+_LARGEST_VALUE = 1e100
+_COUNTS_NEW = re.compile(r"\bnew\s*\(")
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """One series, oldest row first. Rows with NaN stay: they end a period of ``new(X)``."""
+
+    expression: str
+    t: np.ndarray
+    y: np.ndarray
+    comparable: np.ndarray
+    """Rows that have a value which the model can be compared with."""
+    used: np.ndarray
+    """Rows that count in the loss."""
+    meaning: str | None
+    simulated: bool
+
+    @property
+    def counts_new(self) -> bool:
+        """Whether each row counts what happened since the row before."""
+        return counts_new(self.expression)
+
+    @property
+    def spacing(self) -> float:
+        """The usual time between rows."""
+        return _spacing(self.t)
+
+    def blank_unknown_period(self, predicted: np.ndarray) -> np.ndarray:
+        """Predictions from the first row on, with NaN where that row's period is unknown."""
+        if not self.counts_new or self.comparable[0]:
+            return predicted
+        blanked = predicted.copy()
+        blanked[..., 0] = np.nan
+        return blanked
+
+    def within(self, first: float, last: float) -> "Observed":
+        """The same series, using only the rows from ``first`` to ``last``."""
+        inside = (self.t >= first - TIME_SLACK) & (self.t <= last + TIME_SLACK)
+        return replace(self, used=self.comparable & inside)
+
+
+def counts_new(expression: str) -> bool:
+    """Whether an expression's value depends on the previous output time."""
+    return _COUNTS_NEW.search(expression) is not None
+
+
+def read_data(data: Data, origin: Moment | None, time_unit: str) -> tuple[list[Observed], Clock]:
+    """Check a caller's data and put every series on one clock."""
+    if not isinstance(data, Mapping | pd.DataFrame):
+        raise InputError(
+            "data must say what the numbers count, as in data={'I': counts} or "
+            f"data={{'new(I)': counts}}, not be a bare {type(data).__name__}."
+        )
+    columns = [(key, _as_series(key, values)) for key, values in data.items()]
+    if not columns:
+        raise InputError("data is empty. Give at least one series, as in data={'I': counts}.")
+    if len(dict(columns)) < len(columns):
+        raise InputError("Two columns of data have the same name. Keep one of them.")
+    clock = Clock.for_indexes([series.index for _, series in columns], origin, time_unit)
+    return [_observed(key, series, clock) for key, series in columns], clock
+
+
+def window_times(window: Window | None, clock: Clock) -> tuple[float, float]:
+    """The first and last model time of a caller's window."""
+    if window is None:
+        return 0.0, math.inf
+    if isinstance(window, str) or not isinstance(window, Sequence) or len(window) != 2:
+        raise InputError(
+            f"window must be (first, last), with None for an open end, not {quote(window)}."
+        )
+    first = -math.inf if window[0] is None else clock.time("The window's start", window[0])
+    last = math.inf if window[1] is None else clock.time("The window's end", window[1])
+    if first > last:
+        raise InputError(f"The window {quote(window)} ends before it starts. Swap its ends.")
+    return first, last
+
+
+def _as_series(key: object, values: Any) -> pd.Series:
+    if not isinstance(key, str):
+        raise InputError(f"The keys of data are expressions such as 'I', not {quote(key)}.")
+    what = f"data[{quote(key)}]"
+    try:
+        if isinstance(values, str | bytes | set) or np.isscalar(values) or values is None:
+            raise TypeError
+        given = values if isinstance(values, pd.Series) else pd.Series(values)
+        if given.dtype.kind in "mMc":
+            raise TypeError
+        numbers = given.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{what} must be one sequence or Series of numbers, not {quote(values)}. "
+            "Mark missing values with NaN."
+        ) from None
+    if np.isnan(numbers).all():
+        raise InputError(f"{what} holds no values. Give at least one observation.")
+    if (largest := np.nanmax(np.abs(numbers))) > _LARGEST_VALUE:
+        raise InputError(f"{what} holds {largest:g}. Mark missing values with NaN.")
+    series = pd.Series(numbers, index=time_index(what, given.index), name=given.name)
+    series.attrs = given.attrs
+    return series
+
+
+def _observed(expression: str, series: pd.Series, clock: Clock) -> Observed:
+    t = clock.times(series.index)
+    order = np.argsort(t, kind="stable")
+    t, y = t[order], series.to_numpy()[order]
+    comparable = ~np.isnan(y)
+    if counts_new(expression):
+        comparable &= _period_is_known(expression, t, clock)
+    kept = t >= 0
+    if not kept.any():
+        raise InputError(
+            f"All of data[{quote(expression)}] lies before t = 0 ({clock.describe(0)}). "
+            "Choose an earlier origin."
+        )
+    comparable = comparable[kept]
+    meaning = series.attrs.get("meaning")
+    return Observed(
+        expression, t[kept], y[kept], comparable, comparable, meaning, is_simulated(series)
+    )
+
+
+def _period_is_known(expression: str, t: np.ndarray, clock: Clock) -> np.ndarray:
+    """Whether the period that each row counts has a known start, at or after t = 0."""
+    repeated = t[1:][np.diff(t) == 0]
+    if len(repeated):
+        raise InputError(
+            f"data[{quote(expression)}] has two rows for {clock.describe(repeated[0])}, so the "
+            "period that each counts is unclear. Add them up, or keep one."
+        )
+    # A first row long after t = 0 might count one period or everything since the start.
+    follows_start = t[0] > 0 and (len(t) == 1 or t[0] <= 1.5 * _spacing(t))
+    return np.concatenate([[follows_start], t[:-1] >= 0])
+
+
+def _spacing(t: np.ndarray) -> float:
+    gaps = np.diff(np.unique(t))
+    return float(np.median(gaps)) if len(gaps) else 1.0

@@ -1,0 +1,215 @@
+"""What a fit returns, and what it reports on the way."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiwidgets.datasets.labels import marked
+from epiwidgets.errors import InputError, quote
+from epiwidgets.fitting.diagnostics import rounded
+from epiwidgets.fitting.history import DichotomyHistory, SwarmHistory
+from epiwidgets.fitting.landscape import Landscape, survey
+from epiwidgets.fitting.likelihood import akaike
+from epiwidgets.fitting.polish import Point
+from epiwidgets.fitting.predictor import ACCURATE
+from epiwidgets.fitting.problem import Problem
+from epiwidgets.models.model import Model
+from epiwidgets.models.schedule import Schedule
+
+
+class Estimate:
+    """A candidate for the free quantities. What it stands for is worked out on request."""
+
+    def __init__(self, problem: Problem, best: Point) -> None:
+        self._problem, self._best = problem, best
+
+    @property
+    def model(self) -> Model:
+        """The model that is fitted."""
+        return self._problem.space.model
+
+    @property
+    def loss(self) -> float:
+        """The weighted sum of squared residuals; for counts, the deviance."""
+        return self._best.loss
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The free quantities, by name."""
+        space = self._problem.space
+        return dict(zip(space.names, space.values_at(self._best.position).tolist(), strict=True))
+
+    @property
+    def params(self) -> dict[str, float | Schedule]:
+        """Every parameter, free or fixed, ready for `solve`."""
+        return self._problem.space.params_at(self._best.position)
+
+    @property
+    def initial(self) -> dict[str, Any]:
+        """The whole initial state, ready for `solve`."""
+        return self._problem.space.initial_at(self._best.position)
+
+    @property
+    def reporting(self) -> dict[str, float]:
+        """For each series, the share of the model's count that is observed."""
+        shares = self._problem.space.batch(self._best.position[None]).reporting
+        return {name: float(np.ravel(share)[0]) for name, share in shares.items()}
+
+    @cached_property
+    def rmse(self) -> float:
+        """The root mean square error over all fitted rows, without weights."""
+        return float(self._problem.rmse_of(self._curves))
+
+    @cached_property
+    def _curves(self) -> list[np.ndarray]:
+        return [curve[0] for curve in self._problem.curves(self._best.position[None])]
+
+
+class FitProgress(Estimate):
+    """The best so far, with the ``stage`` of the search and the ``fraction`` that is done."""
+
+    def __init__(self, problem: Problem, best: Point, stage: str, fraction: float) -> None:
+        super().__init__(problem, best)
+        self.stage, self.fraction = stage, fraction
+
+    def __repr__(self) -> str:
+        return f"<FitProgress: {self.stage}, {self.fraction:.0%}, loss {rounded(self.loss)}>"
+
+
+class Fit(Estimate):
+    """The result of `fit`. Its numbers come from an accurate run.
+
+    Attributes
+    ----------
+    values : dict
+        The free quantities.
+    params, initial : dict
+        Everything that `solve` needs to repeat the fitted run.
+    rmse, loss, aic : float
+    warnings : tuple of str
+        Reasons to doubt the fit.
+    stopped : bool
+        Whether the search was stopped early, so that this is only the best so far.
+    evaluations : int
+        The number of candidates that the search solved the model for.
+    history : SwarmHistory, DichotomyHistory or None
+        The optimiser's steps, if ``history=True`` was given.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        best: Point,
+        curves: list[np.ndarray],
+        *,
+        warnings: tuple[str, ...],
+        stopped: bool,
+        evaluations: int,
+        history: SwarmHistory | DichotomyHistory | None,
+    ) -> None:
+        super().__init__(problem, best)
+        self._curves = curves
+        self.warnings, self.stopped = warnings, stopped
+        self.evaluations, self.history = evaluations, history
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. Among fits to the same data, lower is better."""
+        return akaike(self._problem, self._curves, len(self._problem.space))
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """The range that was searched for each free quantity."""
+        return {one.name: (one.low, one.high) for one in self._problem.space.quantities}
+
+    @property
+    def origin(self) -> pd.Timestamp | None:
+        """The date of t = 0, if the data have dates."""
+        return self._problem.clock.date
+
+    def predict(self, times: Sequence[float] | np.ndarray) -> pd.DataFrame:
+        """Return what the fit expects each series to show at increasing model ``times``."""
+        try:
+            t = np.array(times, dtype=float)
+        except (TypeError, ValueError):
+            t = np.array([])
+        if t.ndim != 1 or not len(t) or not (np.diff(t) > 0).all():
+            raise InputError(f"times must be a list of increasing numbers, not {quote(times)}.")
+        wanted = {series.expression: t for series in self._problem.series}
+        return pd.DataFrame(self._predict(wanted), index=pd.Index(t, name="t"))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each row of the data with its ``fitted`` value, and whether it was ``used``."""
+        everything = self._problem.series
+        fitted = self._predict({series.expression: series.t for series in everything})
+        return pd.concat(
+            [
+                pd.DataFrame(
+                    {
+                        "series": series.expression,
+                        **self._problem.clock.columns(series.t),
+                        "observed": series.y,
+                        "fitted": series.blank_unknown_period(fitted[series.expression]),
+                        "used": series.used,
+                    }
+                )
+                for series in everything
+            ],
+            ignore_index=True,
+        )
+
+    def landscape(
+        self,
+        *names: str,
+        points: int = 64,
+        bounds: Mapping[str, tuple[float, float]] | None = None,
+    ) -> Landscape:
+        """Map the loss over one or two free quantities, with the others at their best values.
+
+        Parameters
+        ----------
+        names
+            By default the first two.
+        points
+            How many values of each.
+        bounds
+            A part of a quantity's range to look at closely, as in ``{"beta": (1, 2)}``.
+        """
+        return survey(self._problem, self._best.position, names, points, bounds)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name} = {self._shown(name, x)}" for name, x in self.values.items())
+        lines = [f"Fit of {self._subject}: RMSE {self._rounded_rmse}", f"  {values}"]
+        return "\n".join([*lines, *(f"  Warning: {warning}" for warning in self.warnings)])
+
+    @property
+    def _subject(self) -> str:
+        names = [marked(series.expression, series.simulated) for series in self._problem.fitted]
+        if len(names) > 3:
+            names = [marked(f"{len(names)} series", self._problem.is_simulated)]
+        return f"{self.model.id} to {', '.join(names)}"
+
+    @property
+    def _rounded_rmse(self) -> str:
+        # Below this, the digits are the solver's and the optimiser's, and differ by machine.
+        largest = max(np.abs(values).max() for values in self._problem.observed)
+        return "about 0" if self.rmse < 1e-7 * largest else rounded(self.rmse)
+
+    def _shown(self, name: str, value: float) -> str:
+        low, high = self.bounds[name]
+        return "0" if low == 0 and math.isclose(value, 0, abs_tol=1e-12 * high) else rounded(value)
+
+    def _predict(self, times: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        curves = self._problem.predict(self._best.position[None], times, ACCURATE)
+        return {name: curve[0] for name, curve in curves.items()}
+
+
+def checked_fit(fit: object) -> Fit:
+    """Return ``fit`` if it is one."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"Give the result of ew.fit(...), not {quote(fit)}.")
+    return fit
