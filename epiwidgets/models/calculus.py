@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 
+from epiwidgets.models.evaluation import evaluate
 from epiwidgets.models.expression import COMPARISONS, ONE, ZERO, Call, Expr, Name, Number
 
 
@@ -65,7 +66,10 @@ def with_zeros(expr: Expr, empty: Collection[str]) -> Expr:
         return expr
     args = [with_zeros(arg, empty) for arg in expr.args]
     fold = _FOLDING.get(expr.function)
-    return fold(*args) if fold else Call(expr.function, tuple(args))
+    folded = fold(*args) if fold else Call(expr.function, tuple(args))
+    if all(isinstance(arg, Number) for arg in args) and (value := evaluate(folded, {})) in (0, 1):
+        return Number(abs(float(value)))
+    return folded
 
 
 def differentiate(expr: Expr, name: str) -> Expr:

@@ -165,3 +165,21 @@ class Model:
         from epiwidgets.models.language.assembly import model_from_text
 
         return model_from_text(text, title)
+
+    def to_latex(self) -> str:
+        """Return the differential equations in LaTeX, without dollar signs."""
+        from epiwidgets.models.latex import equations_latex
+
+        return equations_latex(self)
+
+    def to_svg(self) -> str:
+        """Return the flow diagram as an SVG document."""
+        from epiwidgets.models.diagram.svg import diagram_svg
+
+        return diagram_svg(self)
+
+    def r0_latex(self) -> str | None:
+        """Return a formula for R₀ in LaTeX, or None where there is no short one."""
+        from epiwidgets.models.formula import r0_latex
+
+        return r0_latex(self)
