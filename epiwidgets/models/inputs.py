@@ -1,0 +1,319 @@
+"""Checking a caller's parameters and initial state, and completing them from the preset."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.errors import InputError, finite_number, quote, unknown
+from epiwidgets.models.evaluation import evaluate
+from epiwidgets.models.expression import names
+from epiwidgets.models.model import Model
+from epiwidgets.models.schedule import Schedule
+from epiwidgets.models.spelling import spelt_out
+
+Floats = NDArray[np.float64]
+Values = Mapping[str, Any]
+
+_LARGEST_TABLE = 50_000_000  # parameter values over all runs and segments
+
+
+class ScheduleBatch(NamedTuple):
+    """A schedule for each run. A row's days need no order; its earliest value holds from 0."""
+
+    days: Floats  # (runs, changes)
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Everything that a solver needs besides the model. An array with one row serves every run."""
+
+    names: tuple[str, ...]  # the parameters, then N
+    days: Floats  # (rows, segments): when each segment of constant parameters starts
+    values: Floats  # (rows, segments, names)
+    initial: Floats  # (rows, compartments * districts)
+    runs: int = 1
+
+    def params_at(self, t: float) -> dict[str, float]:
+        """The first run's parameters at time ``t``."""
+        segment = max(int(np.searchsorted(self.days[0], t, side="right")) - 1, 0)
+        return dict(zip(self.names, self.values[0, segment].tolist(), strict=True))
+
+    def along(self, name: str, times: Floats) -> Floats:
+        """One parameter at each time, of shape (rows, times) or (rows, 1)."""
+        values = self.values[:, :, self.names.index(name)]
+        if values.shape[1] == 1:
+            return values
+        return _look_up(ScheduleBatch(self.days, values), times[None, :])
+
+
+def resolve(model: Model, params: Values | None = None, initial: Values | None = None) -> Inputs:
+    """Check and complete the values. Any of them may be an array with one entry per run."""
+    given = _mapping(model, "params", params)
+    if model.population is not None:
+        given = {"N": model.population, **given}
+    settings = _settings(model, given)
+    start = _initial_state(model, initial)
+    runs = _count_runs(settings, start)
+    if model.split and model.split.parameter in given:
+        start = _split(model, settings[model.split.parameter], start)
+    if "N" not in settings:
+        settings["N"] = float(start.sum()) if len(start) == 1 else start.sum(axis=1)
+    days, values = _tabulate(model, settings)
+    inputs = Inputs(tuple(settings), days, values, start, runs)
+    _check_ranges(model, inputs)
+    _check_population(model, inputs, "N" in given)
+    return inputs
+
+
+def own_spelling(model: Model, name: str) -> str:
+    """Return a name as the model spells it, so that β and beta are one name."""
+    if name in model.parameters or name in model.compartments or not isinstance(name, str):
+        return name
+    spellings = {spelt_out(own): own for own in (*model.compartments, *model.parameters)}
+    return spellings.get(spelt_out(name), name)
+
+
+def _mapping(model: Model, what: str, values: Any) -> Values:
+    if values is None:
+        return {}
+    if not hasattr(values, "items"):
+        raise InputError(f"{what} must be a dict from names to values, not {quote(values)}.")
+    return {own_spelling(model, name): value for name, value in values.items()}
+
+
+def _numbers(what: str, value: Any, most_axes: int = 1) -> float | Floats:
+    if not isinstance(value, np.ndarray | list | tuple | range) and not hasattr(value, "to_numpy"):
+        return finite_number(what, value)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf" or array.ndim > most_axes or array.size == 0:
+        raise InputError(f"{what} must be a number or a flat list of numbers, not {quote(value)}.")
+    if not np.isfinite(array).all():
+        finite_number(what, float(array[~np.isfinite(array)][0]))
+    return array.astype(float, copy=False) if array.ndim else float(array)
+
+
+def _setting(name: str, value: Any) -> float | Floats | ScheduleBatch:
+    if isinstance(value, ScheduleBatch):
+        days, values = np.broadcast_arrays(*(np.atleast_2d(_numbers(name, a, 2)) for a in value))
+        order = np.argsort(days, axis=1, kind="stable")
+        return ScheduleBatch(*(np.take_along_axis(a, order, axis=1) for a in (days, values)))
+    if isinstance(value, Schedule):
+        value = [value]
+    if isinstance(value, list | tuple) and any(isinstance(entry, Schedule) for entry in value):
+        schedules = [s if isinstance(s, Schedule) else Schedule({0: s}) for s in value]
+        longest = max(len(schedule.days) for schedule in schedules)
+        padded = [
+            [[*row, *[row[-1]] * (longest - len(row))] for row in (s.days, s.values)]
+            for s in schedules
+        ]
+        return ScheduleBatch(*np.array(padded, dtype=float).swapaxes(0, 1))
+    if isinstance(value, dict):
+        raise InputError(f"To make {name} change with time, write ew.Schedule({quote(value)}).")
+    return _numbers(name, value)
+
+
+def _settings(model: Model, given: Values) -> dict[str, Any]:
+    settings: dict[str, Any] = {name: entry.value for name, entry in model.parameters.items()}
+    for name, value in given.items():
+        if name not in settings and (name != "N" or model.districts or name in model.compartments):
+            if name in model.compartments:
+                raise InputError(f"{name} is a compartment: give it in initial, not in params.")
+            raise unknown("parameter", name, settings)
+        settings[name] = _setting(name, value)
+    if missing := [name for name, value in settings.items() if value is None]:
+        raise InputError(
+            f"The model has no value for {', '.join(missing)}. "
+            f"Give one, as in params={{{missing[0]!r}: 0.5}}."
+        )
+    return settings
+
+
+def _initial_state(model: Model, initial: Values | None) -> Floats:
+    if initial is None:
+        initial = model.districts.initial if model.districts else model.initial
+    given = _mapping(model, "initial", initial)
+    if not given:
+        raise InputError(
+            f"The run needs an initial state, as in initial={{{model.compartments[0]!r}: 999}}."
+        )
+    size = len(model.districts.names) if model.districts else 1
+    # Single districts come last, so that they overrule a value for the whole compartment.
+    keys = sorted(given, key=lambda key: "@" in str(key)) if model.districts else given
+    parts = [_initial_part(model, key, given[key], size) for key in keys]
+    lengths = {len(value) for _, value in parts if not isinstance(value, float)} - {1}
+    if len(lengths) > 1:
+        raise InputError(f"The initial values differ in length: {sorted(lengths)}. Give one a run.")
+    start = np.zeros((max(lengths, default=1), len(model.compartments) * size))
+    for place, value in parts:
+        start[:, place] = value
+    if model.flows and start.min() < 0:
+        name = model.compartments[int(start.min(axis=0).argmin()) // size]
+        raise InputError(f"Initial {name} is {start.min():g}, but it counts people: use 0 or more.")
+    return start
+
+
+def _initial_part(model: Model, key: str, value: Any, size: int) -> tuple[Any, float | Floats]:
+    """Where in the state a value goes, and the value in a shape that fits there."""
+    name, district = split_district(model, key) if model.districts else (key, None)
+    if name not in model.compartments:
+        raise unknown("compartment", name, model.compartments)
+    first = model.compartments.index(name) * size
+    if not model.districts or district is not None:
+        return first + (district or 0), _numbers(f"Initial {key}", value)
+    numbers = _numbers(f"Initial {key}", value, 2)
+    if isinstance(numbers, float):
+        numbers = np.array([[numbers]])
+    if np.ndim(numbers) == 2 and numbers.shape[1] == 1:
+        numbers = numbers * (model.districts.populations / model.districts.populations.sum())
+    if numbers.shape[-1] != size:
+        raise InputError(
+            f"Initial {key} has {numbers.shape[-1]} values for {size} districts. "
+            "Give one for each district, or a single total."
+        )
+    return slice(first, first + size), np.atleast_2d(numbers)
+
+
+def split_district(model: Model, key: str) -> tuple[str, int | None]:
+    """Split ``"I @ Koblenz"`` into ``"I"`` and that district's index."""
+    text, at, district = (part.strip() for part in str(key).partition("@"))
+    if not at:
+        return text, None
+    if not model.districts:
+        raise InputError(f"{quote(key)} names a district, but this model has none.")
+    if district not in model.districts.names:
+        raise unknown("district", district, model.districts.names)
+    return text, model.districts.names.index(district)
+
+
+def _rows(setting: Any) -> int:
+    if isinstance(setting, float | int):
+        return 1
+    return len(setting.values if isinstance(setting, ScheduleBatch) else setting)
+
+
+def _count_runs(settings: Values, start: Floats) -> int:
+    lengths = {name: rows for name, value in settings.items() if (rows := _rows(value)) > 1}
+    if len(start) > 1:
+        lengths["initial"] = len(start)
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise InputError(f"Each list needs one value for each run, but {found}.")
+    return max(lengths.values(), default=1)
+
+
+def _split(model: Model, share: Any, start: Floats) -> Floats:
+    assert model.split
+    if isinstance(share, ScheduleBatch):
+        raise InputError(f"{model.split.parameter} only sets the start: give it as a number.")
+    source, target = map(model.compartments.index, (model.split.source, model.split.target))
+    start = np.broadcast_to(start, (max(len(start), _rows(share)), start.shape[1])).copy()
+    both = start[:, source] + start[:, target]
+    start[:, source], start[:, target] = both * (1 - share), both * share
+    return start
+
+
+def _look_up(schedule: ScheduleBatch, times: Floats) -> Floats:
+    """Each run's value at that run's times."""
+    found = np.array(
+        [
+            np.searchsorted(
+                schedule.days[row % len(schedule.days)], times[row % len(times)], "right"
+            )
+            for row in range(max(len(schedule.days), len(times)))
+        ]
+    )
+    return np.take_along_axis(schedule.values, np.maximum(found - 1, 0), axis=1)
+
+
+def _delayed(model: Model, name: str, settings: Values) -> ScheduleBatch:
+    days, values = settings[name]
+    lag = model.parameters[name].lag if name in model.parameters else None
+    if lag:
+        if isinstance(settings[lag], ScheduleBatch):
+            raise InputError(f"The lag {lag} cannot change with time: give it as a number.")
+        days = days + np.reshape(settings[lag], (-1, 1))
+    days = np.maximum(days, 0.0)
+    days[:, 0] = 0.0
+    return ScheduleBatch(days[:1] if (days == days[0]).all() else days, values)
+
+
+def _tabulate(model: Model, settings: Values) -> tuple[Floats, Floats]:
+    """Cut time into segments on which every parameter is constant."""
+    if all(type(value) is float for value in settings.values()):
+        return np.zeros((1, 1)), np.array([[list(settings.values())]])
+    schedules = {
+        name: _delayed(model, name, settings)
+        for name, value in settings.items()
+        if isinstance(value, ScheduleBatch)
+    }
+    days = np.zeros((1, 1))
+    if schedules:
+        rows = max(len(schedule.days) for schedule in schedules.values())
+        every = [np.broadcast_to(s.days, (rows, s.days.shape[1])) for s in schedules.values()]
+        days = np.unique(np.hstack(every))[None] if rows == 1 else np.sort(np.hstack(every))
+    shape = (max(len(days), *map(_rows, settings.values())), days.shape[1], len(settings))
+    if shape[0] * shape[1] * shape[2] > _LARGEST_TABLE:
+        raise InputError(
+            f"{shape[0]:,} runs with {shape[1]:,} periods between changes need more than "
+            f"{_LARGEST_TABLE:,} parameter values. Solve fewer runs at a time."
+        )
+    values = np.empty(shape)
+    for column, (name, value) in enumerate(settings.items()):
+        if name in schedules:
+            values[:, :, column] = _look_up(schedules[name], days)
+        else:
+            values[:, :, column] = value[:, None] if isinstance(value, np.ndarray) else value
+    return days, values
+
+
+def _check_ranges(model: Model, inputs: Inputs) -> None:
+    table = inputs.values.reshape(-1, len(inputs.names))
+    single = len(table) == 1
+    lowest = table[0].tolist() if single else table.min(axis=0).tolist()
+    highest = lowest if single else table.max(axis=0).tolist()
+    for entry, low, high in zip(model.parameters.values(), lowest, highest, strict=False):
+        if low < entry.minimum:
+            raise InputError(f"{entry.name} is {low:g}, but it must be {entry.minimum:g} or more.")
+        if high > entry.maximum:
+            raise InputError(f"{entry.name} is {high:g}, but it must be {entry.maximum:g} or less.")
+    for constraint in model.constraints:
+        scope = dict(zip(inputs.names, lowest if single else table.T, strict=True))
+        holds = np.asarray(evaluate(constraint.holds, scope))
+        if not (holds if single else holds.all()):
+            row = dict(zip(inputs.names, table[holds.argmin()], strict=True))
+            found = " and ".join(f"{n} is {row[n]:g}" for n in sorted(names(constraint.holds)))
+            raise InputError(f"The model needs {constraint.text}, but {found}.")
+    if model.districts and (mobility := highest[inputs.names.index("mobility")]) > 0:
+        away = 1 - np.diag(model.districts.matrix) / model.districts.populations
+        if away.max() * (1 + mobility / 100) > 1 + 1e-12:
+            raise InputError(
+                f"With mobility {mobility:g}, more people would leave "
+                f"{model.districts.names[away.argmax()]} than live there. "
+                f"Use at most {100 / away.max() - 100:.4g}."
+            )
+
+
+def _check_population(model: Model, inputs: Inputs, given: bool) -> None:
+    if not model.flows:
+        return
+    population = inputs.values[:, :, -1]
+    smallest = population[0, 0] if population.size == 1 else population.min()
+    if smallest <= 0 and any("N" in names(flow.rate) for flow in model.flows):
+        mend = "Give an N above 0." if given else "Put someone in the initial state."
+        raise InputError(f"The population N is {smallest:g}. {mend}")
+    if given:
+        infected = [model.compartments.index(name) for name in model.infected]
+        cases, limit = np.broadcast_arrays(inputs.initial[:, infected].sum(1), population[:, 0])
+        worst = (cases - limit).argmax()
+        if cases[worst] > limit[worst]:
+            raise InputError(
+                f"The initial cases, {cases[worst]:,.10g}, exceed the population "
+                f"N = {limit[worst]:,.10g}. Raise N, or leave it out to use the initial total."
+            )

@@ -1,0 +1,132 @@
+"""Saying in words what went wrong in a run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.methods.tableau import Tableau
+from epiwidgets.solvers.kernels import layout
+from epiwidgets.solvers.kernels.layout import Floats, Integers
+from epiwidgets.solvers.quantities import Recording
+from epiwidgets.solvers.settings import Settings
+
+_ROUND_OFF = 1e-14  # of the population
+_NEGLIGIBLE = 1e-10  # of one person, or of the population where that is given as shares
+_RUNAWAY = 1e12  # times the initial size
+_POPULATION_MISMATCH = 0.01
+
+
+def troubled_runs(recording: Recording, report: Floats, settings: Settings) -> Integers:
+    stopped = report[:, layout.STATUS] != layout.FINISHED
+    return np.flatnonzero(
+        stopped | _negative(recording, report) | _diverged(recording, report, settings)
+    )
+
+
+def diagnose(recording: Recording, report: Floats, settings: Settings, run: int) -> tuple[str, ...]:
+    return tuple(_sentences(recording, report, settings, run))
+
+
+def _sentences(recording: Recording, report: Floats, settings: Settings, run: int) -> Iterator[str]:
+    method, step = settings.method, settings.step
+    too_large = (
+        f"The step {step:g} is too large for {method.title}: try a smaller one." if step else ""
+    )
+    if not isinstance(method, Tableau) and not method.is_zero_stable:
+        too_large = "No step is small enough, since the method is not zero-stable."
+        yield f"{method.title} is not zero-stable, so its errors grow as the step shrinks."
+    yield from _population_mismatch(recording, run)
+    if _negative(recording, report)[run]:
+        advice = too_large or (
+            "Either the tolerance is too loose, or a flow goes on when its source is empty: "
+            "make its rate vanish there, or end it with a condition such as 'while S > 0'."
+        )
+        yield f"{_first_negative(recording, run)}. {advice}"
+    if _diverged(recording, report, settings)[run]:
+        yield f"The run diverged{_when_diverged(recording, run)}. {too_large}".strip()
+    if report[run, layout.STATUS] != layout.FINISHED:
+        yield _why_stopped(report[run], settings)
+
+
+def _sizes(recording: Recording) -> Floats:
+    return np.abs(recording.inputs.initial).sum(axis=1)
+
+
+def _allowance(recording: Recording) -> Floats:
+    sizes = _sizes(recording)
+    return np.maximum(_ROUND_OFF * sizes, _NEGLIGIBLE * np.minimum(sizes, 1.0))
+
+
+def _negative(recording: Recording, report: Floats) -> NDArray[np.bool_]:
+    lowest = report[:, layout.LOWEST]
+    if not recording.model.flows:
+        return np.zeros(len(report), dtype=bool)
+    return (lowest < -_allowance(recording)) & (lowest > -np.inf) | (
+        _states(recording) < -_allowance(recording)[:, None]
+    ).any(axis=(0, 1, 3))
+
+
+def _diverged(recording: Recording, report: Floats, settings: Settings) -> NDArray[np.bool_]:
+    lowest, sizes = report[:, layout.LOWEST], np.maximum(_sizes(recording), 1.0)
+    if settings.step is None:  # error control vouches for whatever growth there is
+        return lowest == -np.inf
+    huge = (np.abs(_states(recording)[..., -1]) > _RUNAWAY * sizes).any(axis=(0, 1))
+    return huge | (lowest < -sizes * (1 if recording.model.flows else _RUNAWAY))
+
+
+def _states(recording: Recording) -> Floats:
+    """The recorded compartments, which come before the counters."""
+    return recording.values[: sum(name in recording.model.compartments for name in recording.names)]
+
+
+def _first_negative(recording: Recording, run: int) -> str:
+    states = _states(recording)[:, :, run]
+    allowance = _allowance(recording)
+    below = states < -allowance[run % len(allowance)]
+    if not below.any():
+        return "A compartment goes negative, outside what was recorded"
+    time = below.any(axis=(0, 1)).argmax()
+    row, district = np.argwhere(below[:, :, time])[0]
+    name, places = recording.names[row], recording.model.districts
+    where = f" in {places.names[district]}" if places else ""
+    value = states[row, district, time]
+    shown = f"{value:,.1f}" if 1 <= -value < 1e9 else f"{value:.3g}"
+    return f"{name}{where} goes negative: it is {shown} at t = {recording.t[time]:g}"
+
+
+def _when_diverged(recording: Recording, run: int) -> str:
+    broken = ~np.isfinite(recording.values[:, :, run]).all(axis=(0, 1))
+    if broken.any():
+        return f": from t = {recording.t[broken.argmax()]:g} its values are not finite"
+    return ": its values grow far beyond their initial size"
+
+
+def _why_stopped(report: Floats, settings: Settings) -> str:
+    status, where = report[layout.STATUS], f"t = {report[layout.STOPPED_AT]:.6g}"
+    if status == layout.NOT_CONVERGED:
+        name = "Newton's method" if settings.newton else "The fixed-point iteration"
+        mend = "a smaller step" if settings.newton else "a smaller step, or Newton's method"
+        return f"{name} did not converge in the step from {where}, so the run has no values there. Try {mend}."
+    if status == layout.STALLED:
+        return (
+            f"The run stops at {where}, where no step is small enough. The solution diverges "
+            "there, or a rate is undefined: look for a division by zero or a root of a negative."
+        )
+    mend = (
+        "Try a shorter time"
+        if settings.handles_stiffness
+        else "It may be stiff: try the default solver"
+    )
+    tries = report[layout.STEPS] + report[layout.REJECTED]
+    return f"The run stops at {where}, at its limit of {tries:,.0f} steps. {mend}."
+
+
+def _population_mismatch(recording: Recording, run: int) -> Iterator[str]:
+    values, sizes = recording.inputs.values, _sizes(recording)
+    given, total = values[run % len(values), 0, -1], sizes[run % len(sizes)]
+    if recording.model.flows and abs(given - total) > _POPULATION_MISMATCH * given:
+        yield (
+            f"N is {given:,.10g}, but the initial state adds up to {total:,.10g}. "
+            "Compartments that are not named start at 0."
+        )

@@ -1,0 +1,181 @@
+"""What `solve` and `solve_many` return."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.errors import InputError
+from epiwidgets.models.inputs import Values
+from epiwidgets.models.model import Model
+from epiwidgets.models.schedule import Schedule
+from epiwidgets.solvers.diagnosis import diagnose, troubled_runs
+from epiwidgets.solvers.drivers import STIFF_METHOD
+from epiwidgets.solvers.kernels import layout
+from epiwidgets.solvers.kernels.layout import Floats, Integers
+from epiwidgets.solvers.quantities import Recording, read_quantity
+from epiwidgets.solvers.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _Solved:
+    def __init__(
+        self, recording: Recording, report: Floats, stiff: Integers, settings: Settings
+    ) -> None:
+        self._recording, self._report = recording, report
+        self._stiff, self._settings = stiff, settings
+        self.model: Model = recording.model
+        self.t: Floats = recording.t
+
+    def _compute(self, quantity: str, each_district: bool = False) -> Floats:
+        if each_district and not self.model.districts:
+            raise InputError(f"This model has no districts. Ask for run[{quantity!r}] instead.")
+        return self._recording.compute(read_quantity(self.model, quantity), each_district)
+
+    def _finished(self) -> NDArray[np.bool_]:
+        report = self._report
+        return (report[:, layout.STATUS] == layout.FINISHED) & (report[:, layout.LOWEST] > -np.inf)
+
+
+class Run(_Solved):
+    """One solution. Index it with a compartment or an expression: ``run["I + R"]``.
+
+    Attributes
+    ----------
+    t : ndarray, shape (times,)
+    model : Model
+    steps, rejected_steps, evaluations, iterations, jacobians : int
+        The work done. Side steps to output times between grid points do not count.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        report: Floats,
+        stiff: Integers,
+        settings: Settings,
+        given: Values | None,
+    ) -> None:
+        super().__init__(recording, report, stiff, settings)
+        self._given = {} if given is None else dict(given)
+        counts = map(int, report[0, layout.STEPS :].tolist())
+        self.steps, self.rejected_steps, self.evaluations, self.iterations, self.jacobians = counts
+
+    def __getitem__(self, quantity: str) -> Floats:
+        """Return a quantity at each time. With districts: their total, or ``"I @ Koblenz"``."""
+        return self._compute(quantity)[0].copy()
+
+    def by_district(self, quantity: str) -> Floats:
+        """Return a quantity in each district, of shape (districts, times)."""
+        return self._compute(quantity, each_district=True)[:, 0].copy()
+
+    @property
+    def states(self) -> Floats:
+        """The state at each time, of shape (times, compartments * districts)."""
+        return (
+            self._recording.values[: len(self.model.compartments)].reshape(-1, len(self.t)).T.copy()
+        )
+
+    @property
+    def params(self) -> Mapping[str, float | Schedule]:
+        """The parameters, completed from the preset. Solving with them repeats this run."""
+        values: dict[str, Any] = self._recording.inputs.params_at(0.0)
+        values.update({k: v for k, v in self._given.items() if isinstance(v, Schedule)})
+        if "N" not in self._given:
+            del values["N"]
+        if (split := self.model.split) and split.parameter not in self._given:
+            source, target = self.initial[split.source], self.initial[split.target]
+            values[split.parameter] = target / (source + target) if target else 0.0
+        return values
+
+    @property
+    def initial(self) -> Mapping[str, Any]:
+        """The initial state: a number for each compartment, or an array over the districts."""
+        start = self._recording.inputs.initial[0]
+        parts = (
+            np.split(start.copy(), len(self.model.compartments))
+            if self.model.districts
+            else start.tolist()
+        )
+        return dict(zip(self.model.compartments, parts, strict=True))
+
+    @property
+    def method(self) -> str:
+        """The id of the method that produced the values."""
+        return STIFF_METHOD if len(self._stiff) else self._settings.method.id
+
+    @property
+    def ok(self) -> bool:
+        """Whether the run reached its end with finite values. It may still have warnings."""
+        return bool(self._finished()[0])
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What went wrong, in sentences. The values are always left as computed."""
+        return diagnose(self._recording, self._report, self._settings, 0)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the compartments as columns, indexed by time."""
+        import pandas as pd
+
+        columns = list(self.model.compartments)
+        if self.model.districts:
+            columns = [
+                f"{name} @ {place}" for name in columns for place in self.model.districts.names
+            ]
+        return pd.DataFrame(self.states, index=pd.Index(self.t, name="t"), columns=columns)
+
+    def __repr__(self) -> str:
+        heading = (
+            f"Run of {self.model.id} by {self.method}: {len(self.t)} times up to t = {self.t[-1]:g}"
+        )
+        return "\n".join([heading, *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+class Runs(_Solved):
+    """Many solutions at the same times. ``runs["I"]`` has shape (runs, times).
+
+    Attributes
+    ----------
+    t : ndarray, shape (times,)
+    model : Model
+    """
+
+    def __getitem__(self, quantity: str) -> Floats:
+        """Return a recorded quantity. A plain compartment comes without a copy."""
+        return self._compute(quantity)
+
+    def by_district(self, quantity: str) -> Floats:
+        """Return a quantity in each district, of shape (runs, districts, times)."""
+        return self._compute(quantity, each_district=True).swapaxes(0, 1)
+
+    def __len__(self) -> int:
+        return len(self._report)
+
+    @property
+    def ok(self) -> NDArray[np.bool_]:
+        """For each run, whether it reached its end with finite values."""
+        return self._finished()
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """How many runs went wrong, and what happened to the first of them."""
+        troubled = troubled_runs(self._recording, self._report, self._settings)
+        first = int(troubled[0]) if len(troubled) else 0
+        sentences = diagnose(self._recording, self._report, self._settings, first)
+        if not len(troubled):
+            return sentences
+        return (
+            f"{len(troubled):,} of {len(self):,} runs went wrong; run {first} is the first.",
+            *sentences,
+        )
+
+    def __repr__(self) -> str:
+        heading = (
+            f"{len(self):,} runs of {self.model.id}: {len(self.t)} times up to t = {self.t[-1]:g}"
+        )
+        return "\n".join([heading, *(f"Warning: {warning}" for warning in self.warnings)])

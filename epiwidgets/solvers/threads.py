@@ -1,0 +1,55 @@
+"""Spreading work over the cores.
+
+numba's own ``parallel=True`` is not used: on its default layer, two threads that call it at once
+abort the process.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+# Several pieces a thread even out runs of unequal cost, and let an interrupt through sooner.
+_PIECES_PER_THREAD = 4
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(_process: int) -> ThreadPoolExecutor:
+    # One pool a process: the child of a fork inherits no threads.
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="epiwidgets")
+
+
+def spread(
+    function: Callable[[int, int], None], count: int, chunk: int, threads: int | None = None
+) -> None:
+    """Call ``function(first, last)`` on pieces of ``range(count)`` that are multiples of ``chunk``."""
+    chunks = -(-count // chunk)
+    threads = 1 if chunks <= 1 else min(threads or available_cores(), chunks)
+    if threads == 1:
+        function(0, count)
+        return
+    size = chunk * -(-chunks // (threads * _PIECES_PER_THREAD))
+    starts = list(range(0, count, size))
+
+    def work() -> None:
+        while True:
+            try:
+                first = starts.pop()
+            except IndexError:
+                return
+            function(first, min(first + size, count))
+
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    try:
+        work()
+    finally:
+        starts.clear()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()

@@ -1,0 +1,64 @@
+"""The times at which a run is reported."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.errors import InputError, positive_number, quote
+from epiwidgets.solvers.kernels.fixed import SLACK
+from epiwidgets.solvers.kernels.layout import Floats
+from epiwidgets.solvers.limits import MOST_STEPS
+
+EVERY_STEP = "steps"
+
+
+def output_times(times: Any, t_start: float, t_end: float | None, preset_end: float) -> Floats:
+    """Check ``times``, or make the default: each whole time unit, then the end."""
+    end = float(preset_end) if t_end is None else positive_number("t_end", t_end)
+    if isinstance(times, str) and times == EVERY_STEP:
+        return np.array([t_start, end])
+    if times is None:
+        if end - t_start > MOST_STEPS:
+            raise InputError(
+                f"t_end = {end:g} would give more than the limit of {MOST_STEPS:,} output times. "
+                "Use a shorter time, or list the ones you want in times."
+            )
+        whole = np.arange(math.ceil(end - t_start) + 1.0) + t_start
+        whole[-1] = end
+        return whole
+    checked = _increasing(times, t_start)
+    if t_end is not None and checked[-1] > end:
+        raise InputError(f"times go on to {checked[-1]:g}, past t_end = {end:g}. Leave t_end out.")
+    return checked
+
+
+def _increasing(times: Any, t_start: float) -> Floats:
+    if isinstance(times, range) and len(times) > MOST_STEPS:
+        raise InputError(f"times has {len(times):,} entries; the limit is {MOST_STEPS:,}.")
+    try:
+        array = np.asarray(times)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf" or array.ndim != 1 or array.size == 0:
+        raise InputError(f"times must be a list of numbers or {EVERY_STEP!r}, not {quote(times)}.")
+    array = array.astype(float)
+    rising = array[1:] > array[:-1]
+    if rising.all() and t_start <= array[0] and array[-1] < math.inf:
+        return array
+    if not np.isfinite(array).all():
+        raise InputError(f"times must be finite, not {array[~np.isfinite(array)][0]}.")
+    if array.min() < t_start:
+        raise InputError(f"A run starts at {t_start:g}, so times cannot hold {array.min():g}.")
+    before, after = array[rising.argmin() :][:2]
+    raise InputError(f"times must increase, but {after:g} follows {before:g}. Sort them.")
+
+
+def grid(t_start: float, t_end: float, step: float, changes: Floats) -> Floats:
+    """The points that a fixed step visits: it starts afresh at each change of a parameter."""
+    edges = [t_start, *np.unique(changes[(changes > t_start) & (changes < t_end)]), t_end]
+    pieces = [
+        start + step * np.arange(max(math.ceil((stop - start) / step - SLACK), 1))
+        for start, stop in zip(edges, edges[1:], strict=False)
+    ]
+    return np.concatenate([*pieces, [t_end]])
