@@ -34,6 +34,7 @@ class Axis:
         self.limits = limits
         self.calendar: Calendar | None = None
         self.decades = 20.0  # the most that a log axis shows unless its lower limit is given
+        self.ticks: dict[float, str] = {}
         self._most_ticks = ticks
         self._vertical = vertical
         self._shown: tuple[object, ...] = ()
@@ -70,6 +71,7 @@ class Axis:
             ticks = date_ticks(low, high, self._most_ticks - 1, self.calendar)
         else:
             ticks = linear_ticks(low, high, self._most_ticks)
+        self.ticks = ticks
         margin = _MARGIN * (high - low) if roomy else 0.0
         with self.scale.hold_sync():
             self.scale.min, self.scale.max = low - margin, high + margin

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import bqplot as bq
 import ipywidgets as w
 import numpy as np
+from traitlets import Int
 
 from epiwidgets.widgets.core.axis import Axis, Limits
 from epiwidgets.widgets.core.colours import GREY, colours_for
@@ -21,6 +22,8 @@ class Chart(w.VBox):
     Drawing again reuses the same marks, so it makes no widgets and does not flicker. Set
     ``chart.x`` and ``chart.y``'s ``label``, ``log``, ``limits`` or ``calendar`` before a ``draw``.
     """
+
+    drawings = Int()  # counts up with each drawing, for whoever keeps a copy of the chart
 
     def __init__(
         self,
@@ -40,6 +43,7 @@ class Chart(w.VBox):
         self.y = Axis(y_label, y_log, y_limits, min(ticks, max(3, height // 45)), vertical=True)
         self.scales = {"x": self.x.scale, "y": self.y.scale}
         self.layers: tuple[Layer, ...] = ()
+        self.strokes: list[Stroke] = []
         self.legend = Legend(self.redraw, hidden)
         self.figure = bq.Figure(
             axes=[self.x.widget, self.y.widget],
@@ -66,7 +70,7 @@ class Chart(w.VBox):
         """Replace everything on the chart, but for marks that were added with ``add_mark``."""
         with self._lock:
             strokes, swatches = self._arrange(layers)
-            self.layers = layers
+            self.layers, self.strokes = layers, strokes
             scaled = [stroke for stroke in strokes if stroke.scaled]
             ends_in_dots = self.x.log or all(isinstance(layer, Points) for layer in layers)
             self.x.fit((s.x[np.isfinite(s.x)] for s in scaled), roomy=ends_in_dots)
@@ -79,6 +83,7 @@ class Chart(w.VBox):
             self._stack_marks()
             if self._has_legend:
                 self.legend.show(swatches)
+            self.drawings += 1
 
     def redraw(self) -> None:
         """Draw the same layers again, after a change to an axis or the legend."""

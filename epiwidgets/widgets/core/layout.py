@@ -1,6 +1,7 @@
 """Boxes that wrap when room is short, and hiding and closing trees of widgets."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import ipywidgets as w
@@ -69,15 +70,22 @@ def parts_of(widget: w.Widget) -> Iterator[w.Widget]:
 class Tabs(w.VBox):
     """Tabs whose pages are built when first opened. Each tab is a button, so Tab reaches it."""
 
-    def __init__(self, pages: Mapping[str, Callable[[], w.Widget]]) -> None:
+    def __init__(
+        self, pages: Mapping[str, Callable[[], w.Widget]], guard: Any = nullcontext
+    ) -> None:
         self._builders = dict(pages)
         self.pages: dict[str, Any] = {}
         self._buttons = {title: w.Button(description=title) for title in pages}
         for button in self._buttons.values():
-            button.on_click(lambda clicked: self.select(clicked.description))
+            button.on_click(self._clicked)
+        self._guard = guard
         bar = w.HBox(list(self._buttons.values()), _dom_classes=["ew-tab-bar"])
         super().__init__([bar], _dom_classes=["ew-tabs"])
         self.select(next(iter(pages)))
+
+    def _clicked(self, button: w.Button) -> None:
+        with self._guard():
+            self.select(button.description)
 
     def select(self, title: str) -> Any:
         """Bring a page to the front and return it."""
@@ -87,6 +95,9 @@ class Tabs(w.VBox):
             self.pages[title] = self._builders[title]()
         for name, button in self._buttons.items():
             (button.add_class if name == title else button.remove_class)("ew-current")
+        for name, page in self.pages.items():
+            if hasattr(page, "_set_in_sight"):
+                page._set_in_sight(name == title)
         self.selected = title
         self.children = (self.children[0], self.pages[title])
         return self.pages[title]

@@ -26,13 +26,14 @@ class Look(NamedTuple):
     steps: bool = False
 
 
-_AREA, _LINE, _DOTS = range(3)
+AREA, LINE, DOTS = range(3)
 
 
 @dataclass
 class Stroke:
     """One line, polygon or set of dots, in the positions of the axes."""
 
+    label: str
     look: Look
     x: np.ndarray
     y: np.ndarray
@@ -47,7 +48,7 @@ def strokes_of(layer: Layer, colour: str, x_axis: Axis, y_axis: Axis) -> list[St
         across = np.array([-np.inf, np.inf])
         x = across if layer.x is None else x_axis.position([layer.x] * 2)
         y = across if layer.y is None else y_axis.position([layer.y] * 2)
-        return [Stroke(Look(_LINE, 1.25, layer.style), x, y, colour, 1.0, layer.scaled)]
+        return [Stroke(layer.label, Look(LINE, 1.25, layer.style), x, y, colour, 1.0, layer.scaled)]
     x = np.atleast_1d(x_axis.position(layer.x))
     if isinstance(layer, Band):
         x, low, high = np.broadcast_arrays(
@@ -61,21 +62,27 @@ def strokes_of(layer: Layer, colour: str, x_axis: Axis, y_axis: Axis) -> list[St
         xs, ys = np.broadcast_arrays(np.atleast_2d(x), np.atleast_2d(y_axis.position(layer.y)))
         lines = list(zip(xs, ys, strict=True))
     if isinstance(layer, Band | Shape):
-        look = Look(_AREA)
+        look = Look(AREA)
     elif isinstance(layer, Points):
-        look = Look(_DOTS, marker=layer.marker, size=layer.size, hollow=layer.hollow)
+        look = Look(DOTS, marker=layer.marker, size=layer.size, hollow=layer.hollow)
     else:
-        marker = "circle" if layer.markers else ""
-        look = Look(_LINE, layer.width, layer.style, marker, steps=layer.steps)
+        look = Look(LINE, layer.width, layer.style, steps=layer.steps)
+    looks = [look]
+    if isinstance(layer, Curve) and layer.markers:
+        looks.insert(0, Look(DOTS, marker="circle", size=26))
     if isinstance(layer, Curve | Points):
         lines = [_thinned(*line) for line in lines]
-    return [Stroke(look, x, y, colour, layer.opacity, layer.scaled) for x, y in lines]
+    return [
+        Stroke(layer.label, look, x, y, colour, layer.opacity, layer.scaled)
+        for look in looks
+        for x, y in lines
+    ]
 
 
 def new_mark(look: Look, scales: dict[str, bq.Scale]) -> bq.Mark:
     """Make the empty mark that draws all strokes of one look."""
     shared = {"scales": scales, "preserve_domain": {"x": True, "y": True}, "enable_hover": False}
-    if look.depth == _DOTS:
+    if look.depth == DOTS:
         return bq.Scatter(
             marker=look.marker,
             default_size=look.size,
@@ -86,10 +93,8 @@ def new_mark(look: Look, scales: dict[str, bq.Scale]) -> bq.Mark:
     return bq.Lines(
         stroke_width=look.width,
         line_style=look.style,
-        marker=look.marker or None,
-        marker_size=26,
         interpolation="step-after" if look.steps else "linear",
-        fill="inside" if look.depth == _AREA else "none",
+        fill="inside" if look.depth == AREA else "none",
         **shared,
     )
 
@@ -130,7 +135,11 @@ def _lines(strokes: list[Stroke], scales: dict[str, bq.Scale], filled: bool) -> 
     # bqplot skips a vertex whose y is NaN, but writes a NaN x into the path.
     missing = np.isnan(x)
     x[missing], y[missing] = scales["x"].min, np.nan
-    x, y = _near(x, scales["x"]), _near(y, scales["y"])
+    x, y = within_reach(x, scales["x"]), within_reach(y, scales["y"])
+    if (unfinished := np.isnan(y[:, -1])).any():
+        # bqplot hangs a hidden label on the last vertex, and logs an error if there is none.
+        x, y = np.c_[x, x[:, -1]], np.c_[y, y[:, -1]]
+        y[unfinished, -1] = 2 * scales["y"].min - scales["y"].max
     colours, opacities = [s.colour for s in strokes], [s.opacity for s in strokes]
     traits = {"x": x[0] if (x == x[0]).all() else x, "y": y.squeeze(), "colors": colours}
     if filled:
@@ -142,7 +151,8 @@ def _within(positions: np.ndarray, scale: bq.Scale) -> np.ndarray:
     return (positions >= scale.min) & (positions <= scale.max)
 
 
-def _near(positions: np.ndarray, scale: bq.Scale) -> np.ndarray:
+def within_reach(positions: np.ndarray, scale: bq.Scale) -> np.ndarray:
+    """Bring far-off positions nearer, and infinite ones to the edge."""
     reach = _FARTHEST * (scale.max - scale.min)
     near = np.clip(positions, scale.min - reach, scale.max + reach)
     near[positions == -np.inf], near[positions == np.inf] = scale.min, scale.max

@@ -42,6 +42,7 @@ class Panel(w.VBox):
         self._owned: list[w.Widget] = [self._message, self._stylesheet]
         self._cleanups: list[Callable[[], object]] = []
         self._guards = 0
+        self._missed: list[Callable[[object], None]] | None = None  # a list while out of sight
         self._header: list[w.Widget] = []
         if title or subtitle:
             html = f'<div class="ew-title">{plain(title)}</div>' + note(subtitle)
@@ -96,11 +97,29 @@ class Panel(w.VBox):
             with self._guard():
                 handler()
 
+        def follower(change: object) -> None:
+            if self._missed is None:
+                observer(change)
+            elif observer not in self._missed:
+                self._missed.append(observer)
+
         for source in [sources] if isinstance(sources, HasTraits) else sources:
             trait = name or ("scenario" if source.has_trait("scenario") else "value")
-            source.observe(observer, trait)
-            if not isinstance(source, w.Widget):  # a State outlives the widgets that show it
-                self._cleanups.append(partial(source.unobserve, observer, trait))
+            if isinstance(source, w.Widget):
+                source.observe(observer, trait)
+            else:  # a State, which outlives the widgets that show it
+                source.observe(follower, trait)
+                self._cleanups.append(partial(source.unobserve, follower, trait))
+
+    def _set_in_sight(self, in_sight: bool) -> None:
+        """Out of sight, a panel costs a drag nothing. It catches up with the State on return."""
+        missed = self._missed or []
+        self._missed = None if in_sight else missed
+        for part in _descendants(self.children):
+            if isinstance(part, Panel):
+                part._set_in_sight(in_sight)
+        for observer in missed if in_sight else ():
+            observer(None)
 
     def _button(self, label: str, handler: Callable[[], object], **options: Any) -> w.Button:
         """Make a button that calls ``handler()``, guarded."""

@@ -36,7 +36,7 @@ class Slider(w.Box):
         self.track = _Track(readout=False, continuous_update=options.pop("continuous", True))
         self.entry = w.Text(continuous_update=False)
         super().__init__([self._label, self.track, self.entry], _dom_classes=["ew-slider"])
-        self._syncing = False
+        self._syncing = self._notifying = False
         self.configure(label, value, low, high, **options)
         self.track.observe(self._dragged, "value")
         self.entry.observe(self._typed, "value")
@@ -51,15 +51,19 @@ class Slider(w.Box):
         log: bool = False,
         step: float | None = None,
         integer: bool = False,
+        from_zero: bool = False,
         meaning: str = "",
         unit: str = "",
         minimum: float = -math.inf,
         maximum: float = math.inf,
     ) -> None:
-        """Make this the slider of another quantity. On a log slider ``step`` is a factor."""
+        """Make this the slider of another quantity.
+
+        On a log slider ``step`` is a factor, and ``from_zero`` makes the first notch stand for 0.
+        """
         self.label, self.low, self.high = label, float(low), float(high)
         self._log, self._step, self._integer = log and low > 0, step, integer
-        self._minimum, self._maximum = minimum, maximum
+        self._minimum, self._maximum, self._from_zero = minimum, maximum, from_zero
         detail = f"{meaning} ({unit})" if meaning and unit else meaning or unit
         self._caption = (
             f'<div class="ew-slider-label" title="{plain(f"{label} {detail}")}">'
@@ -71,7 +75,8 @@ class Slider(w.Box):
     def set(self, value: float) -> None:
         """Show a value without telling observers."""
         self._trait_values["value"] = finite_number(self.label, value)
-        self._sync()
+        if not self._notifying:
+            self._sync()
 
     def _notches(self) -> tuple[float, float, int]:
         """Return the first notch, the gap between notches and the number of gaps."""
@@ -101,7 +106,7 @@ class Slider(w.Box):
             with self.track.hold_sync():
                 self.track.max = count
                 self.track.value = round((position - first) / gap)
-            self.entry.value = _as_typed(value)
+            self.entry.value = as_typed(value)
             self._label.value = self._caption
         finally:
             self._syncing = False
@@ -111,8 +116,13 @@ class Slider(w.Box):
             return
         first, gap, _ = self._notches()
         position = first + change.new * gap
+        if self._log and self._from_zero and change.new == 0:
+            self._announce(0.0)
+            return
         if self._log:
-            value = float(f"{10**position:.{12 if self._step else 3}g}")
+            slack = 1e-11 if self._step else 0.49 * gap
+            roundings = (float(f"{10**position:.{digits}g}") for digits in range(1, 18))
+            value = next(v for v in roundings if abs(math.log10(v) - position) < slack)
         else:
             value = round(position, 6 - math.floor(math.log10(gap)))
         value = min(max(value, self.low, self._minimum), self.high, self._maximum)
@@ -136,11 +146,14 @@ class Slider(w.Box):
 
     def notify_change(self, change: Any) -> None:
         """Tell observers first, so that a chart's message leaves before the entry's."""
+        if change["name"] != "value":
+            return super().notify_change(change)
+        self._notifying = True
         try:
             super().notify_change(change)
         finally:
-            if change["name"] == "value":
-                self._sync()
+            self._notifying = False
+            self._sync()
 
     def _checked(self, value: float) -> float:
         if self._integer and not value.is_integer():
@@ -174,7 +187,8 @@ def _decimal(text: str) -> float:
     return float(text.replace(",", "" if _THOUSANDS.fullmatch(text) else "."))
 
 
-def _as_typed(value: float) -> str:
+def as_typed(value: float) -> str:
+    """Write a number as `read_number` reads it."""
     if 1e5 <= abs(value) < 1e11:
         return f"{value:.0f}"
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.6g}")

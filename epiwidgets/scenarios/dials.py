@@ -1,0 +1,135 @@
+"""The numbers of a scenario that can be turned one at a time, and what turning one does."""
+
+import contextlib
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epiwidgets.errors import InputError, unknown
+from epiwidgets.models.inputs import own_spelling
+from epiwidgets.models.model import Parameter
+from epiwidgets.models.schedule import Schedule
+from epiwidgets.scenarios.scenario import Scenario
+
+_MOST_PERIODS = 4  # a longer schedule has one dial, for its mean
+_BISECTIONS = 40
+
+
+class Dial(NamedTuple):
+    """One number. ``name`` is a parameter, a compartment or "t_end"; ``period`` is a schedule's."""
+
+    name: str
+    period: int | None
+    value: float
+    is_parameter: bool
+    looks: Parameter  # its symbol, meaning, unit and ranges
+
+
+def dials_of(scenario: Scenario) -> list[Dial]:
+    """List the parameters, then the initial state, then the length of the run."""
+    model, unit = scenario.model, scenario._time_unit
+    dials = []
+    for name, entry in model.parameters.items():
+        if unit != model.time_unit:
+            entry = replace(entry, unit=entry.unit.replace(model.time_unit, unit))
+        dials += _parameter_dials(entry, parameter_value(scenario, name), unit)
+    totals = {name: float(np.sum(value)) for name, value in scenario.initial.items()}
+    everyone = max(sum(totals.values()), 2.0)
+    if "N" in scenario.params:
+        looks = Parameter("N", None, "N", "population", "", 0.0, 2 * everyone, minimum=0.0)
+        dials += _parameter_dials(looks, scenario.params["N"], unit)
+    for name, total in totals.items():
+        looks = Parameter(name, None, f"{name}(0)", model.meanings.get(name, ""))
+        if not model.flows:
+            reach = 2 * abs(total) or 1.0
+            looks = replace(looks, low=-reach, high=reach)
+        elif total > everyone / 2 or everyone < 50:
+            looks = replace(looks, high=2 * max(total, 0.5), minimum=0.0)
+        else:
+            looks = replace(looks, low=0.9, high=everyone, log=True, minimum=0.0)
+        dials.append(Dial(name, None, total, False, looks))
+    longest = 4 * max(scenario.t_end, model.t_end)
+    looks = Parameter("t_end", None, "Length", "", f"{unit}s", min(1, longest / 40), longest)
+    return [*dials, Dial("t_end", None, scenario.t_end, False, replace(looks, minimum=0.0))]
+
+
+def checked_names(scenario: Scenario, names: Iterable[str] | str) -> list[str]:
+    """Refuse a name that has no dial."""
+    known = dict.fromkeys(dial.name for dial in dials_of(scenario))
+    spelt = [
+        own_spelling(scenario.model, n) for n in ([names] if isinstance(names, str) else names)
+    ]
+    for name in spelt:
+        if name not in known:
+            raise unknown("parameter or compartment", name, known)
+    return spelt
+
+
+def parameter_value(scenario: Scenario, name: str) -> Any:
+    """Return a parameter's value; that of a split such as ``coverage`` is read off the start."""
+    split = scenario.model.split
+    if split is None or name != split.parameter:
+        return scenario.params[name]
+    source, target = scenario.initial[split.source], scenario.initial[split.target]
+    return round(target / (source + target), 12) if target else 0.0
+
+
+def turn(scenario: Scenario, dial: Dial, value: float) -> tuple[Scenario, str]:
+    """Set a dial, or get as near as the model's constraints allow and say why it stopped."""
+    try:
+        return _turned(scenario, dial, value), ""
+    except InputError as error:
+        if not (dial.is_parameter and scenario.model.constraints):
+            raise
+        reason = str(error)
+    allowed, refused = dial.value, value
+    for _ in range(_BISECTIONS):
+        middle = (allowed + refused) / 2
+        try:
+            _turned(scenario, dial, middle)
+            allowed = middle
+        except InputError:
+            refused = middle
+    for limit in (float(f"{allowed:.8g}"), round(allowed, 8)):
+        with contextlib.suppress(InputError):
+            stopped = _turned(scenario, dial, limit)
+            return stopped, f"{reason} So {dial.looks.symbol} stops at {limit:g}."
+    return scenario, reason
+
+
+def _parameter_dials(entry: Parameter, value: Any, unit: str) -> list[Dial]:
+    entry = entry if entry.symbol else replace(entry, symbol=entry.name)
+    if not isinstance(value, Schedule):
+        return [Dial(entry.name, None, value, True, entry)]
+    if len(value.days) > _MOST_PERIODS:
+        looks = replace(entry, meaning=f"mean of its {len(value.days)} scheduled values")
+        return [Dial(entry.name, None, math.fsum(value.values) / len(value.days), True, looks)]
+    return [
+        Dial(entry.name, i, level, True, replace(entry, meaning=f"from {unit} {day:g}"))
+        for i, (day, level) in enumerate(zip(value.days, value.values, strict=True))
+    ]
+
+
+def _turned(scenario: Scenario, dial: Dial, value: float) -> Scenario:
+    if not dial.is_parameter and dial.name not in scenario.initial:
+        return scenario.replace(t_end=value)
+    if not dial.is_parameter:
+        spread = scenario.initial[dial.name]
+        keeps_spread = scenario.model.districts and dial.value
+        return scenario.replace(
+            initial={dial.name: spread * (value / dial.value) if keeps_spread else value}
+        )
+    schedule = scenario.params.get(dial.name)
+    if not isinstance(schedule, Schedule):
+        return scenario.replace(params={dial.name: value})
+    levels = np.array(schedule.values)
+    if dial.period is not None:
+        levels[dial.period] = value
+    else:
+        levels = levels * (value / dial.value) if dial.value else levels + value
+    return scenario.replace(
+        params={dial.name: Schedule(dict(zip(schedule.days, levels.tolist(), strict=True)))}
+    )

@@ -1,0 +1,185 @@
+"""Reading a scenario file, which may be damaged, edited by hand, or from a later version."""
+
+import datetime
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epiwidgets.datasets.flags import flags
+from epiwidgets.errors import InputError, finite_number, quote, unknown
+from epiwidgets.methods.saving import method_from_data
+from epiwidgets.models.commuting import commuting_model
+from epiwidgets.models.model import Model
+from epiwidgets.models.schedule import Schedule
+from epiwidgets.scenarios.saving import FORMAT, SERIES_NOTES, VERSION
+from epiwidgets.scenarios.scenario import Scenario
+from epiwidgets.scenarios.solver import SOLVER_OPTIONS
+
+LARGEST_FILE = 50_000_000
+
+_PARTS = ("format", "version", "model", "params", "initial", "t_end", "solver", "data")
+_SERIES_PARTS = ("expression", "name", "simulated", "dates", "times", "values", *SERIES_NOTES)
+_KINDS = {dict: "an object in { }", list: "a list in [ ]", str: "text", bool: "true or false"}
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario from a file."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the path of a scenario file, not {quote(path)}.")
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {os.fspath(path)!r}: {reason}. Check the name.") from None
+    return scenario_from_json(content, Path(path).name)
+
+
+def scenario_from_json(content: bytes, filename: str) -> Scenario:
+    """Read a scenario from a file's content."""
+    try:
+        return _scenario(_document(content))
+    except InputError as error:
+        raise InputError(f"Cannot load {quote(filename)}. {error}") from None
+
+
+def _document(content: bytes) -> dict[str, Any]:
+    if len(content) > LARGEST_FILE:
+        raise InputError(f"A scenario file may be at most {LARGEST_FILE // 10**6} MB.")
+    try:
+        document = json.loads(content, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"It is damaged, or is not JSON: {error.msg} (line {error.lineno}, "
+            f"column {error.colno}). Mend it there, or save the scenario again."
+        ) from None
+    except UnicodeDecodeError:
+        raise InputError("It is not UTF-8 text. If you edited it, save it as UTF-8.") from None
+    except (RecursionError, ValueError):
+        raise InputError("It is damaged. Save the scenario again.") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'It is not a scenario file: those begin with "format": "{FORMAT}".')
+    version = document.get("version")
+    if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
+        raise InputError(f'Its "version" must be a number such as 1, not {quote(version)}.')
+    if version != VERSION:
+        raise InputError(
+            f"It has format version {quote(version)}, and this epiwidgets reads version "
+            f"{VERSION}. Install a newer epiwidgets."
+        )
+    return document
+
+
+def _scenario(document: dict[str, Any]) -> Scenario:
+    _only("part", document, _PARTS)
+    solver = dict(_part(document, "solver", dict, {}))
+    _only("solver option", solver, SOLVER_OPTIONS)
+    solver["method"] = method_from_data(solver.get("method", "auto"))
+    params = _part(document, "params", dict, {})
+    entries = _part(document, "data", list, [])
+    return Scenario(
+        _model(document.get("model")),
+        params={name: _parameter(name, value) for name, value in params.items()},
+        initial=_part(document, "initial", dict, None),
+        t_end=document.get("t_end"),
+        data=_without_repeats([_series(entry) for entry in entries]),
+        **solver,
+    )
+
+
+def _model(saved: Any) -> str | Model:
+    match saved:
+        case str():
+            return saved
+        case {"text": str(text)}:
+            _only("part of a model", saved, ("text", "title"))
+            return Model.from_text(text, title=_part(saved, "title", str, None))
+        case {"matrix": list(matrix)}:
+            _only("part of a model", saved, ("matrix", "districts", "coupling"))
+            return commuting_model(
+                matrix,
+                names=_part(saved, "districts", list, None),
+                coupling=_part(saved, "coupling", str, "visitors"),
+            )
+    raise InputError(
+        f'"model" must be an id such as "sir", or hold a "text" or a "matrix", not {quote(saved)}.'
+    )
+
+
+def _parameter(name: str, saved: Any) -> float | Schedule:
+    match saved:
+        case {"days": list(days), "values": list(values)} if len(days) == len(values):
+            times = [finite_number(f"A day of {quote(name)}", day) for day in days]
+            return Schedule(_without_repeats(list(zip(times, values, strict=True))))
+        case dict():
+            raise InputError(f'The schedule of {quote(name)} needs as many "values" as "days".')
+    return finite_number(f"The parameter {quote(name)}", saved)
+
+
+def _series(saved: Any) -> tuple[str, pd.Series]:
+    if not isinstance(saved, dict) or not isinstance(saved.get("expression"), str):
+        raise InputError('Each entry of "data" needs an "expression", such as "I".')
+    _only("part of a series", saved, _SERIES_PARTS)
+    what = f"the series {quote(saved['expression'])}"
+    values = [
+        np.nan if value is None else finite_number(f"A value of {what}", value)
+        for value in _part(saved, "values", list, [])
+    ]
+    if "dates" in saved:
+        index = _dates(what, _part(saved, "dates", list, []))
+    else:
+        times = _part(saved, "times", list, [])
+        index = pd.Index([finite_number(f"A time of {what}", time) for time in times], dtype=float)
+    if len(index) != len(values):
+        raise InputError(f"There are {len(index)} times but {len(values)} values in {what}.")
+    series = pd.Series(values, index=index, name=_part(saved, "name", str, None), dtype=float)
+    notes = {key: _part(saved, key, str, None) for key, kind in SERIES_NOTES.items() if kind is str}
+    population = saved.get("population")
+    series.attrs = {
+        **notes,
+        "population": None if population is None else finite_number("population", population),
+        "simulated": _part(saved, "simulated", bool, False),
+        "warnings": flags(series.dropna(), notes["meaning"]),
+    }
+    return saved["expression"], series
+
+
+def _dates(what: str, texts: list[Any]) -> pd.DatetimeIndex:
+    dates = []
+    for text in texts:
+        try:
+            dates.append(datetime.datetime.fromisoformat(text).replace(tzinfo=None))
+        except (TypeError, ValueError):
+            raise InputError(
+                f'A date of {what} must be written as "2020-03-01", not {quote(text)}.'
+            ) from None
+    return pd.DatetimeIndex(dates)
+
+
+def _part(saved: dict[str, Any], key: str, kind: type, default: Any) -> Any:
+    value = saved.get(key)
+    if value is not None and not isinstance(value, kind):
+        raise InputError(f'"{key}" must be {_KINDS[kind]}, not {quote(value)}.')
+    return default if value is None else value
+
+
+def _only(what: str, saved: dict[str, Any], allowed: tuple[str, ...]) -> None:
+    """Refuse a misspelt key, which would otherwise silently leave the preset in force."""
+    for key in saved:
+        if key not in allowed:
+            raise unknown(what, key, allowed)
+
+
+def _without_repeats(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    unique: dict[Any, Any] = {}
+    for key, value in pairs:
+        if key in unique:
+            raise InputError(f"{quote(key)} appears twice. Keep one.")
+        unique[key] = value
+    return unique

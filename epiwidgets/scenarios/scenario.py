@@ -1,0 +1,228 @@
+"""Everything that one run depends on, as a value that can be changed, solved and saved."""
+
+import copy
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epiwidgets.errors import InputError, positive_number, quote, unknown
+from epiwidgets.models.catalogue import get_model
+from epiwidgets.models.model import Model
+from epiwidgets.scenarios.observed import Observations, observations_for
+from epiwidgets.scenarios.solver import SOLVER_OPTIONS, Solver
+from epiwidgets.scenarios.values import carried_over, checked_values, preset_values, start_for
+from epiwidgets.solvers.solve import solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epiwidgets.solvers.results import Run
+
+_FIELDS = ("model", "params", "initial", "t_end", "data", *SOLVER_OPTIONS)
+
+
+class Scenario:
+    """A model with its parameters, initial state, length, solver and data. It never changes.
+
+    Parameters
+    ----------
+    model, params, initial, t_end, method, step, tolerance, iteration, corrections
+        As for `solve`. What a typed model leaves without a value gets a starting guess.
+    data
+        A dataset or its name, a Series, or ``{"I": counts, "D": deaths}`` as for `fit`. Data set
+        ``t_end``, and a dataset also sets the initial state, unless those are given.
+
+    Attributes
+    ----------
+    model : Model
+    params : mapping
+        A number or a Schedule for every parameter. ``coverage`` is part of ``initial``.
+    initial : mapping
+        A number for every compartment, or with districts an array.
+    t_end, method, step, tolerance, iteration, corrections
+    inputs, solver : dict
+        The same as keywords: ``solve(s.model, **s.inputs, **s.solver)``.
+    data : dict
+        A Series for each expression that is observed.
+    origin : pandas.Timestamp or None
+        The date of t = 0, if the data have dates.
+    """
+
+    model: Model
+    params: Mapping[str, Any]
+    initial: Mapping[str, Any]
+    t_end: float
+    _solver: Solver
+    _observations: Observations
+
+    def __init__(
+        self,
+        model: str | Model = "sir",
+        *,
+        params: Mapping[str, Any] | None = None,
+        initial: Mapping[str, Any] | None = None,
+        t_end: float | None = None,
+        method: Any = "auto",
+        step: float | None = None,
+        tolerance: float | None = None,
+        iteration: str = "newton",
+        corrections: int | None = None,
+        data: Any = None,
+    ) -> None:
+        model = get_model(model)
+        observations, start = observations_for(model, data)
+        preset_params, preset_initial = preset_values(model)
+        if initial is None:
+            initial = start_for(model, start) or preset_initial
+        if t_end is None:
+            t_end = observations.last_time or model.t_end
+        solver = Solver(method, step, tolerance, iteration, corrections).checked()
+        params = {**preset_params, **_mapping("params", params)}
+        self._set(model, params, _mapping("initial", initial), t_end, solver, observations)
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """Return a scenario that differs in the constructor's arguments that are named.
+
+        ``params`` and ``initial`` change only the values that they name. Another ``model``
+        brings its preset, but keeps the data and their population. Another ``method`` drops the
+        old one's options. ``data=None`` removes the data.
+        """
+        check_parts(changes)
+        model = get_model(changes.get("model", self.model))
+        params, initial, t_end = self.params, self.initial, self.t_end
+        observations = self._observations
+        if model is not self.model and model != self.model:
+            observations = observations.moved(self.model, model)
+            params, initial = carried_over(
+                model, params, initial, keep_population=bool(observations.series)
+            )
+            t_end = observations.last_time or model.t_end
+        if "data" in changes:
+            observations, start = observations_for(model, changes["data"])
+            initial = start_for(model, start) or initial
+            t_end = observations.last_time or t_end
+        params = {**params, **_mapping("params", changes.get("params"))}
+        initial = {**initial, **_mapping("initial", changes.get("initial"))}
+        if changes.get("t_end") is not None:
+            t_end = changes["t_end"]
+        changed = copy.copy(self)
+        changed._set(model, params, initial, t_end, self._solver.changed(changes), observations)
+        return changed
+
+    def solve(self, times: Any = None) -> "Run":
+        """Run the scenario. ``times`` is as for `solve`."""
+        inputs = self.inputs
+        if times is not None and not isinstance(times, str):
+            del inputs["t_end"]
+        return solve(self.model, times=times, **inputs, **self.solver)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the scenario as JSON. An earlier file at ``path`` survives any failure."""
+        from epiwidgets.scenarios.saving import save_scenario
+
+        save_scenario(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Scenario":
+        """Read what `save` wrote. A damaged or newer file raises `InputError`."""
+        from epiwidgets.scenarios.loading import load_scenario
+
+        return load_scenario(path)
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        return {"params": dict(self.params), "initial": dict(self.initial), "t_end": self.t_end}
+
+    @property
+    def solver(self) -> dict[str, Any]:
+        return self._solver._asdict()
+
+    @property
+    def method(self) -> Any:
+        return self._solver.method
+
+    @property
+    def step(self) -> float | None:
+        return self._solver.step
+
+    @property
+    def tolerance(self) -> float | None:
+        return self._solver.tolerance
+
+    @property
+    def iteration(self) -> str:
+        return self._solver.iteration
+
+    @property
+    def corrections(self) -> int | None:
+        return self._solver.corrections
+
+    @property
+    def data(self) -> dict[str, "pd.Series"]:
+        return {name: series.copy() for name, series in self._observations.series.items()}
+
+    @property
+    def origin(self) -> "pd.Timestamp | None":
+        return self._observations.origin
+
+    @property
+    def _time_unit(self) -> str:
+        """Numbered data, such as weekly counts, impose their unit on the model."""
+        return self._observations.time_unit or self.model.time_unit
+
+    def _set(
+        self,
+        model: Model,
+        params: Mapping[str, Any],
+        initial: Mapping[str, Any],
+        t_end: object,
+        solver: Solver,
+        observations: Observations,
+    ) -> None:
+        params, initial = checked_values(model, params, initial)
+        vars(self).update(
+            model=model,
+            params=params,
+            initial=initial,
+            t_end=positive_number("t_end", t_end),
+            _solver=solver,
+            _observations=observations,
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A scenario cannot be changed. Use scenario.replace({name}=...).")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Scenario):
+            return NotImplemented
+        return (
+            (self.model, self.params, self.t_end) == (other.model, other.params, other.t_end)
+            and all(np.array_equal(self.initial[c], other.initial[c]) for c in self.initial)
+            and self._solver.same_as(other._solver)
+            and self._observations.same_as(other._observations)
+        )
+
+    def __repr__(self) -> str:
+        values = "".join(
+            f", {name}={value:.4g}" if isinstance(value, float) else f", {name}={value}"
+            for name, value in self.params.items()
+        )
+        data = f"; data: {self._observations}" if self._observations.series else ""
+        return f"<Scenario {self.model.id}{values}, t_end={self.t_end:g}; {self._solver}{data}>"
+
+
+def check_parts(names: Iterable[str]) -> None:
+    """Refuse a keyword that is no argument of `Scenario`."""
+    for name in names:
+        if name not in _FIELDS:
+            raise unknown("part of a scenario", name, _FIELDS)
+
+
+def _mapping(what: str, values: Any) -> Mapping[str, Any]:
+    if values is None:
+        return {}
+    if not hasattr(values, "items"):
+        raise InputError(f"{what} must be a dict of names and values, not {quote(values)}.")
+    return dict(values.items())

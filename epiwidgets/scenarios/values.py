@@ -1,0 +1,73 @@
+"""A scenario's parameters and initial state: presets, checks, and what survives a new model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.errors import InputError
+from epiwidgets.models.inputs import Values, own_spelling, resolve
+from epiwidgets.models.model import Model, ReadOnly
+from epiwidgets.models.schedule import Schedule
+from epiwidgets.models.starting import starting_values
+
+
+def preset_values(model: Model) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the preset, with a guess for whatever a typed model leaves open."""
+    guessed_params, guessed_initial = starting_values(model)
+    params = {name: entry.value for name, entry in model.parameters.items()}
+    params = {name: guessed_params[name] if v is None else v for name, v in params.items()}
+    if model.split:
+        del params[model.split.parameter]
+    initial = model.districts.initial if model.districts else model.initial or guessed_initial
+    return params, dict(initial)
+
+
+def checked_values(model: Model, params: Values, initial: Values) -> tuple[Values, Values]:
+    """Check the values of one run, and fold a split such as ``coverage`` into the start."""
+    given = {own_spelling(model, name): value for name, value in params.items()}
+    if given.get("N", 0) is None:
+        del given["N"]
+    inputs = resolve(model, given, initial)
+    if inputs.runs > 1:
+        raise InputError("A scenario takes one value for each name. For lists, use solve_many.")
+    numbers = inputs.params_at(0.0)
+    kept = {
+        name: given[name] if isinstance(given[name], Schedule) else numbers[name]
+        for name in inputs.names
+        if name in given and not (model.split and name == model.split.parameter)
+    }
+    start = inputs.initial[0]
+    start.flags.writeable = False
+    parts = np.split(start, len(model.compartments)) if model.districts else start.tolist()
+    return ReadOnly(kept), ReadOnly(zip(model.compartments, parts, strict=True))
+
+
+def start_for(model: Model, start: Values) -> dict[str, Any]:
+    """Fit another model's initial state to this one, keeping the population. Empty if it cannot."""
+    if not start or not model.flows or model.districts:
+        return {}
+    totals = {name: float(np.sum(value)) for name, value in start.items()}
+    initial = {name: totals.pop(name, 0.0) for name in model.compartments}
+    if model.infected and not any(initial[name] for name in model.infected):
+        initial[model.infected[0]] = totals.pop("I", 0.0) or totals.pop("E", 0.0) or 1.0
+    susceptible = "S" if "S" in initial else model.compartments[0]
+    initial[susceptible] += sum(totals.values())
+    if model.split and not initial[model.split.target]:
+        share = model.parameters[model.split.parameter].value or 0.0
+        initial[model.split.target] = share * initial[model.split.source]
+        initial[model.split.source] -= initial[model.split.target]
+    return initial
+
+
+def carried_over(
+    model: Model, params: Mapping[str, Any], initial: Values, *, keep_population: bool
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return a new model's preset. Where it has none, the values so far stay."""
+    new_params, new_initial = preset_values(model)
+    for name, entry in model.parameters.items():
+        if entry.value is None and name in params:
+            new_params[name] = params[name]
+    if keep_population or (not model.initial and set(initial) & set(model.infected)):
+        new_initial = start_for(model, initial) or new_initial
+    return new_params, new_initial

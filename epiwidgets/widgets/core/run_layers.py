@@ -1,0 +1,68 @@
+"""Chart layers and axis labels for runs and scenarios."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from epiwidgets.datasets.labels import label_of
+from epiwidgets.models.model import Model
+from epiwidgets.scenarios.scenario import Scenario
+from epiwidgets.widgets.core.colours import INK, colours_for
+from epiwidgets.widgets.core.layers import Curve, Points
+from epiwidgets.widgets.core.ticks import DAYS_IN, Calendar
+
+if TYPE_CHECKING:
+    from epiwidgets.solvers.results import Run
+
+
+def run_curves(run: "Run", names: Iterable[str] | None = None) -> list[Curve]:
+    """Return a curve for each compartment, or for each of the expressions in ``names``."""
+    shown = list(run.model.compartments if names is None else names)
+    colours = colours_for([*run.model.compartments, *shown] if _all_plain(run, shown) else shown)
+    return [
+        Curve(
+            name,
+            run.t,
+            run[name],
+            colours[name],
+            style="dashed" if name.endswith("_T") else "solid",
+        )
+        for name in shown
+    ]
+
+
+def data_points(scenario: Scenario) -> list[Points]:
+    """Return the data up to ``t_end``. Several series take the colours of their curves."""
+    observations = scenario._observations
+    colours = colours_for([*scenario.model.compartments, *observations.series])
+    points = []
+    for observed in observations.rows:
+        label = label_of(observations.series[observed.expression])
+        colour = INK
+        if len(observations.rows) > 1 or label in colours:
+            label, colour = f"{label} ({observed.expression})", colours[observed.expression]
+        shown = observed.t <= scenario.t_end
+        size = 26 if len(observed.t) < 120 else 10
+        points.append(Points(label, observed.t[shown], observed.y[shown], colour, size=size))
+    return points
+
+
+def time_label(source: Model | Scenario) -> str:
+    """Return the label of the time axis."""
+    unit = source.time_unit if isinstance(source, Model) else source._time_unit
+    return f"Time ({unit}s)" if unit in DAYS_IN else f"Time ({unit})" if unit else "Time"
+
+
+def value_label(model: Model) -> str:
+    """Return the label of the other axis."""
+    return "People" if model.flows else "Value"
+
+
+def calendar_of(scenario: Scenario) -> Calendar | None:
+    """Return what turns a scenario's times into dates, if its data have dates."""
+    if scenario.origin is None:
+        return None
+    return Calendar(scenario.origin.date(), DAYS_IN[scenario.model.time_unit])
+
+
+def _all_plain(run: "Run", names: list[str]) -> bool:
+    return all(name in run.model.compartments for name in names)

@@ -1,0 +1,133 @@
+"""The Explorer: the controls laid out around one State."""
+
+from collections.abc import Callable, Iterable, Mapping
+from importlib import import_module
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.errors import unknown
+from epiwidgets.widgets.core.layout import Tabs, column, sidebar, styled
+from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.core.state import Source, as_state
+from epiwidgets.widgets.core.waiting import compiling_notice
+from epiwidgets.widgets.explorer.fit_button import FitButton
+from epiwidgets.widgets.explorer.live_chart import LiveChart
+from epiwidgets.widgets.explorer.model_picker import ModelPicker
+from epiwidgets.widgets.explorer.parameter_panel import ParameterPanel
+from epiwidgets.widgets.explorer.solver_selector import SolverSelector
+
+_TABS = {
+    "fit": "Fit",
+    "data": "Data",
+    "equations": "Equations",
+    "editor": "Edit the model",
+    "interventions": "Interventions",
+    "save": "Save and open",
+}
+# Imported when their tab is first opened: the equations need SymPy, which is slow to load.
+_LATE_WIDGETS = {
+    "data": "DataPicker",
+    "equations": "ModelView",
+    "editor": "ModelEditor",
+    "interventions": "Interventions",
+}
+_PARTS = ("model", "solver", "parameters", "readouts", *_TABS)
+
+
+class Explorer(Panel):
+    """Pick a model, drag its sliders, change the solver, and fit it to data.
+
+    Parameters
+    ----------
+    model
+        A model, its id, a `Scenario`, or a `State` to share.
+    parts
+        What to show beside the chart, from "model", "solver", "parameters", "readouts" and the
+        tabs "fit", "data", "equations", "editor", "interventions" and "save". By default all.
+    sliders
+        The parameters, compartments and ``"t_end"`` that get a slider. By default all.
+    curves, log
+        As for `LiveChart`.
+    free
+        As for `FitButton`.
+    title
+        A heading.
+    local_files
+        Whether "Save and open" may use files where the kernel runs, besides downloads and uploads.
+    **presets
+        Any arguments of `Scenario`: ``params``, ``initial``, ``t_end``, ``method``, ``data``, ….
+
+    Attributes
+    ----------
+    state : State
+
+    Examples
+    --------
+    >>> Explorer("siqr", data="poland_influenza")  # doctest: +SKIP
+    """
+
+    _css = (
+        ".ew-explorer { container-type: inline-size; }"
+        ".ew-explorer .ew-side { gap: 10px; }"
+        ".ew-explorer .ew-choices { gap: 8px; }"
+        ".ew-explorer .ew-choices .widget-dropdown .widget-label { min-width: 42px; }"
+        ".ew-explorer .ew-side .widget-box.ew-dials { max-height: 356px; overflow: hidden auto;"
+        " padding-right: 6px; scrollbar-width: thin; }"
+        ".ew-explorer .ew-side .ew-dials > * { flex: none; }"
+        "@container (width < 732px) {"
+        " .ew-explorer .ew-side .widget-box.ew-dials { max-height: 200px; }"
+        " .ew-explorer .ew-choices { flex-flow: row wrap; gap: 8px 20px; }"
+        " .ew-panel.ew-explorer .ew-choices > * { flex: 1 1 240px; width: auto; } }"
+    )
+
+    def __init__(
+        self,
+        model: Source = "sir",
+        *,
+        parts: Iterable[str] | None = None,
+        sliders: Iterable[str] | None = None,
+        curves: Iterable[str] | None = None,
+        log: bool = False,
+        free: Iterable[str] | Mapping[str, Any] | None = None,
+        title: str = "",
+        local_files: bool = True,
+        **presets: Any,
+    ) -> None:
+        super().__init__(title)
+        self.add_class("ew-explorer")
+        wanted = list(_PARTS if parts is None else [parts] if isinstance(parts, str) else parts)
+        for part in wanted:
+            if part not in _PARTS:
+                raise unknown("part of the Explorer", part, _PARTS)
+        self._free, self._local_files = free, local_files
+        with compiling_notice():
+            self.state = as_state(model, **presets)
+            self._chart = LiveChart(
+                self.state, curves=curves, log=log, readouts="readouts" in wanted
+            )
+        pickers = {"model": ModelPicker, "solver": SolverSelector}
+        choices = [picker(self.state) for part, picker in pickers.items() if part in wanted]
+        side = [styled(column(*choices), "ew-choices")] if choices else []
+        if "parameters" in wanted:
+            side.append(ParameterPanel(self.state, show=sliders))
+        body = [sidebar(column(*side), self._chart) if side else self._chart]
+        if pages := {_TABS[part]: self._builder(part) for part in wanted if part in _TABS}:
+            self._tabs = Tabs(pages, self._guard)
+            body.append(self._tabs)
+        self._show(*body)
+
+    def _builder(self, part: str) -> Callable[[], w.Widget]:
+        return lambda: self._embed(self._page(part))
+
+    def _page(self, part: str) -> Panel:
+        if part == "fit":
+            return FitButton(self.state, free=self._free)
+        if part == "save":
+            from epiwidgets.widgets.explorer.save_panel import SavePanel
+
+            return SavePanel(self.state, self._chart._chart, local_files=self._local_files)
+        return getattr(import_module("epiwidgets"), _LATE_WIDGETS[part])(self.state)
+
+    def _summary(self) -> str:
+        return self._chart._summary()

@@ -1,0 +1,154 @@
+"""The chart of the shared run, with its data and readouts."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+
+from epiwidgets.errors import InputError
+from epiwidgets.fitting.observations import counts_new
+from epiwidgets.scenarios.readouts import Comparison, compare_with_data, rmse
+from epiwidgets.scenarios.scenario import Scenario
+from epiwidgets.solvers.quantities import read_quantity
+from epiwidgets.widgets.core.chart import Chart
+from epiwidgets.widgets.core.colours import colours_for
+from epiwidgets.widgets.core.layers import Curve
+from epiwidgets.widgets.core.layout import row, set_visible, styled
+from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.core.picture import save_picture
+from epiwidgets.widgets.core.run_layers import (
+    calendar_of,
+    data_points,
+    run_curves,
+    time_label,
+    value_label,
+)
+from epiwidgets.widgets.core.state import Source, as_state
+from epiwidgets.widgets.core.text import Tile, format_number, tiles
+from epiwidgets.widgets.explorer.readouts import epidemic_tiles, error_tile
+
+
+class LiveChart(Panel):
+    """The curves and the data, with R₀, peak, final size, RMSE and the solver's error.
+
+    Parameters
+    ----------
+    model
+        A model, its id, a `Scenario`, or a `State` to share.
+    curves
+        What to draw, such as ``["I", "cumulative(I)"]``. By default every compartment; with
+        data, those that the data do not count start hidden.
+    log
+        Whether the log switch starts on.
+    readouts
+        Whether the figures stand beneath the chart.
+    **presets
+        Any arguments of `Scenario`.
+    """
+
+    _css = (
+        ".ew-panel .ew-row.ew-chart-top { flex-wrap: nowrap; align-items: flex-start; }"
+        ".ew-chart-top > .ew-legend { flex: 1; min-width: 0; }"
+        ".ew-panel .ew-chart-top > .widget-checkbox { height: 22px; line-height: 22px; flex:none }"
+    )
+
+    def __init__(
+        self,
+        model: Source = "sir",
+        *,
+        curves: Iterable[str] | None = None,
+        log: bool = False,
+        readouts: bool = True,
+        **presets: Any,
+    ) -> None:
+        super().__init__()
+        self.state = as_state(model, **presets)
+        self._curves = [curves] if isinstance(curves, str) else list(curves or ())
+        for name in self._curves:
+            read_quantity(self.state.scenario.model, name)
+        self._log = w.Checkbox(bool(log), description="Log scale", indent=False)
+        self._chart = Chart(height=330)
+        self._chart.y.decades = 9
+        top = styled(row(self._chart.legend, self._log), "ew-chart-top")
+        self._chart.children = (top, self._chart.figure)
+        self._readouts = w.HTML()
+        self._has_readouts = readouts
+        set_visible(self._readouts, readouts)
+        self._tiles: list[Tile] = []
+        self._subject: tuple[object, ...] = ()
+        self._show(self._chart, self._readouts)
+        self._watch([self.state, self._log], self._refresh)
+        self._refresh()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the chart to a file whose name ends in .png or .svg."""
+        save_picture(self._chart, path)
+
+    def _refresh(self) -> None:
+        with self.state._lock:
+            scenario, run = self.state.scenario, self.state.run
+            if self._subject != (scenario.model, scenario._observations):
+                self._introduce(scenario)
+            comparisons = compare_with_data(scenario)
+            self._chart.y.log = self._log.value
+            self._chart.x.limits = (0.0, scenario.t_end)
+            # The curves go first: the browser draws them while the readouts are worked out.
+            self._chart.draw(*self._model_curves(scenario, comparisons), *data_points(scenario))
+            self._message.warn(run.warnings)
+            self._tiles = epidemic_tiles(scenario, run, rmse(comparisons))
+            if self._has_readouts:
+                self._readouts.value = tiles([*self._tiles, error_tile(run)])
+
+    def _introduce(self, scenario: Scenario) -> None:
+        """Set up the axes and the legend for another model or other data."""
+        model, observed = scenario.model, scenario._observations.series
+        self._subject = (model, scenario._observations)
+        self._names = [name for name in self._curves if _has_quantity(scenario, name)]
+        chart = self._chart
+        # Beside a few thousand cases, millions of susceptibles would flatten the data.
+        dwarfing = set(model.compartments) - set(observed)
+        chart.legend.hidden = dwarfing if observed and not self._names else set()
+        chart.x.calendar = calendar_of(scenario)
+        chart.x.label = "Date" if chart.x.calendar else time_label(scenario)
+        chart.y.label = value_label(model)
+
+    def _model_curves(self, scenario: Scenario, comparisons: list[Comparison]) -> list[Curve]:
+        run, observed = self.state.run, scenario._observations.series
+        names = list(dict.fromkeys([*(self._names or scenario.model.compartments), *observed]))
+        colours = colours_for([*scenario.model.compartments, *observed, *names])
+        at_rows = {seen.expression: (seen, values) for seen, values in comparisons}
+        curves = []
+        for curve in run_curves(run, names):
+            # What is new depends on the time between outputs, and the drawn run's is arbitrary.
+            if counts_new(curve.label) and curve.label in at_rows:
+                seen, values = at_rows[curve.label]
+                first = 1 if seen.t[0] == 0 or not seen.comparable[0] else 0
+                curve = replace(curve, x=seen.t[first:], y=values[first:])
+            elif counts_new(curve.label):
+                daily = scenario.solve()
+                curve = replace(curve, x=daily.t[1:], y=daily[curve.label][1:])
+            curves.append(replace(curve, colour=colours[curve.label]))
+        return curves
+
+    def _summary(self) -> str:
+        scenario = self.state.scenario
+        figures = [
+            f"{tile.label}={format_number(float(f'{tile.value:.3g}'))}"
+            for tile in self._tiles
+            if isinstance(tile.value, float)
+        ]
+        if not figures and self.state.run.ok:
+            ends = zip(scenario.model.compartments[:3], self.state.run.states[-1], strict=False)
+            figures = [f"{name}({scenario.t_end:g})={np.round(end, 3):.3g}" for name, end in ends]
+        return ", ".join([scenario.model.id, *figures])
+
+
+def _has_quantity(scenario: Scenario, name: str) -> bool:
+    try:
+        read_quantity(scenario.model, name)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,65 @@
+"""Choosing a model."""
+
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.models.catalogue import get_model, list_models
+from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.core.state import Source, as_state
+from epiwidgets.widgets.core.text import note
+
+
+class ModelPicker(Panel):
+    """A menu of models, with two sentences on the chosen one.
+
+    Parameters
+    ----------
+    model
+        A model, its id, a `Scenario`, or a `State` to share.
+    models
+        The ids or models to offer: by default the catalogue. The current model is always there.
+    **presets
+        Any arguments of `Scenario`.
+    """
+
+    def __init__(self, model: Source = "sir", *, models: Any = None, **presets: Any) -> None:
+        super().__init__()
+        offered = list_models() if models is None else models
+        self._offered = [get_model(m) for m in ([offered] if isinstance(offered, str) else offered)]
+        self.state = as_state(model, **presets)
+        # The latest model from elsewhere, such as the editor, stays in the menu to come back to.
+        self._models = self._offered
+        self._menu = w.Dropdown(description="Model")
+        self._description = w.HTML()
+        self._syncing = False
+        self._show(self._menu, self._description)
+        self._watch(self._menu, self._chosen, "index")
+        self._watch(self.state, self._refresh)
+        self._refresh()
+
+    def _chosen(self) -> None:
+        if not self._syncing and self._menu.index is not None:
+            try:
+                self.state.update(model=self._models[self._menu.index])
+            finally:
+                self._refresh()
+
+    def _refresh(self) -> None:
+        model = self.state.scenario.model
+        if self._menu.index is not None and self._models[self._menu.index] is model:
+            self._description.value = note(model.description)
+            return
+        if model not in self._models:
+            self._models = [*self._offered, model]
+        self._syncing = True
+        try:
+            with self._menu.hold_sync():
+                self._menu.options = [(entry.title, i) for i, entry in enumerate(self._models)]
+                self._menu.index = self._models.index(model)
+        finally:
+            self._syncing = False
+        self._description.value = note(model.description)
+
+    def _summary(self) -> str:
+        return self.state.scenario.model.id

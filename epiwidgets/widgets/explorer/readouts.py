@@ -1,0 +1,52 @@
+"""The tiles beside the chart: R₀, peak, final size, RMSE and the solver's error."""
+
+import math
+
+from epiwidgets.errors import InputError
+from epiwidgets.models.reproduction import r0
+from epiwidgets.models.schedule import Schedule
+from epiwidgets.scenarios.scenario import Scenario
+from epiwidgets.solvers.outcomes import ill_expression, outcomes
+from epiwidgets.solvers.results import Run
+from epiwidgets.solvers.studies.error import run_error
+from epiwidgets.widgets.core.text import Tile, format_number
+
+
+def epidemic_tiles(scenario: Scenario, run: Run, rmse: float | None) -> list[Tile]:
+    """Return the readouts that make sense for this model, the solver's error aside."""
+    model, unit = scenario.model, scenario._time_unit
+    found = [_r0_tile(scenario)] if model.flows else []
+    result = outcomes(run)
+    if result.peak is not None:
+        detail = f"{unit} {format_number(result.peak_day)}"
+        found.append(
+            Tile("Peak", result.peak, detail, f"The most in {ill_expression(model)} at once")
+        )
+    if result.total_infected is not None:
+        share = result.total_infected / (float(run["N"][0]) or math.nan)
+        detail = f"{format_number(100 * share)}% of N"
+        tooltip = f"All infections by {unit} {scenario.t_end:g}, those at the start included"
+        found.append(Tile("Final size", result.total_infected, detail, tooltip))
+    if scenario._observations.rows:
+        found.append(Tile("RMSE", rmse, "against the data", "Root of the mean squared error"))
+    return found
+
+
+def error_tile(run: Run) -> Tile:
+    """Return the largest distance of any compartment from an accurate run."""
+    try:
+        largest = run_error(run).largest
+    except InputError as reason:
+        return Tile("Solver error", None, "not measured", str(reason))
+    tooltip = "The largest distance of any compartment from an accurate run"
+    return Tile("Solver error", format_number(largest, 2), f"{run.steps:,} steps", tooltip)
+
+
+def _r0_tile(scenario: Scenario) -> Tile:
+    try:
+        value = r0(scenario.model, params=scenario.params, initial=scenario.initial)
+    except InputError as reason:
+        return Tile("R₀", None, "not defined", str(reason))
+    changes = any(isinstance(setting, Schedule) for setting in scenario.params.values())
+    tooltip = "How many people one case infects while everyone is susceptible"
+    return Tile("R₀", value, "at the start" if changes else "per case", tooltip)

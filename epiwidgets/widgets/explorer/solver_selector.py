@@ -1,0 +1,155 @@
+"""Choosing a method, and its step or tolerance."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.methods.catalogue import METHODS
+from epiwidgets.methods.multistep import PredictorCorrector
+from epiwidgets.methods.saving import method_from_text
+from epiwidgets.scenarios.solver import Solver
+from epiwidgets.solvers.settings import AUTO, TIGHTEST_TOLERANCE, can_adapt
+from epiwidgets.widgets.core.layout import column, row, set_visible
+from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.core.slider import Slider
+from epiwidgets.widgets.core.state import Source, as_state
+from epiwidgets.widgets.core.text import note
+
+_TYPE_YOUR_OWN = object()
+_EXAMPLE = "0   |\n2/3 | 2/3\n    | 1/4 3/4"
+_HOW_TO_TYPE = "A Butcher tableau, or two lines such as alpha: 0, -1, 1 and beta: -1/2, 3/2, 0."
+
+
+class SolverSelector(Panel):
+    """A menu of methods, with a slider for the step or the tolerance.
+
+    Parameters
+    ----------
+    model
+        A model, its id, a `Scenario`, or a `State` to share.
+    methods
+        The ids or methods to offer: by default all, and a box for typing your own.
+    **presets
+        Any arguments of `Scenario`, such as ``method`` and ``step``.
+    """
+
+    _css = ".ew-panel .ew-coefficients textarea { font-family: monospace; }"
+
+    def __init__(
+        self, model: Source = "sir", *, methods: Iterable[Any] | None = None, **presets: Any
+    ) -> None:
+        super().__init__()
+        offered = [AUTO, *METHODS] if methods is None else methods
+        offered = [offered] if isinstance(offered, str) else offered
+        self._offered = [Solver(method).checked().method for method in offered]
+        self._last = [_TYPE_YOUR_OWN] if methods is None else []
+        self.state = as_state(model, **presets)
+        self._methods: list[Any] = []
+        self._menu = w.Dropdown(description="Solver")
+        self._step = Slider("h", 1.0, 0.01, 10.0, log=True, meaning="step")
+        self._tolerance = Slider(
+            "Tolerance", 1e-9, 1e-12, 0.1, log=True, step=10, minimum=TIGHTEST_TOLERANCE, maximum=1
+        )
+        self._iteration = w.Dropdown(
+            description="Iteration", options=[("Newton", "newton"), ("Fixed point", "fixed_point")]
+        )
+        self._corrections = Slider("Corrections", 1, 1, 5, integer=True, minimum=1)
+        self._coefficients = w.Textarea(
+            _EXAMPLE, rows=4, layout={"width": "auto"}, _dom_classes=["ew-coefficients"]
+        )
+        use = self._button("Use this method", self._typed)
+        self._editor = column(w.HTML(note(_HOW_TO_TYPE)), self._coefficients, row(use))
+        self._shown: Solver | None = None
+        self._syncing = False
+        self._show(
+            self._menu,
+            self._step,
+            self._tolerance,
+            self._iteration,
+            self._corrections,
+            self._editor,
+        )
+        self._watch(self._menu, self._chosen, "index")
+        self._watch(self._step, lambda: self._update(step=self._step.value))
+        self._watch(self._tolerance, lambda: self._update(tolerance=self._tolerance.value))
+        self._watch(self._iteration, lambda: self._update(iteration=self._iteration.value))
+        self._watch(self._corrections, lambda: self._update(corrections=self._corrections.value))
+        self._watch(self.state, self._refresh)
+        self._refresh()
+
+    def _chosen(self) -> None:
+        if self._syncing or self._menu.index is None:
+            return
+        method = self._methods[self._menu.index]
+        if method is _TYPE_YOUR_OWN:
+            set_visible(self._editor, True)
+        else:
+            self._use(method)
+
+    def _typed(self) -> None:
+        self._use(method_from_text(self._coefficients.value))
+
+    def _use(self, method: Any) -> None:
+        """The sliders keep their values from method to method, so that methods can be compared."""
+        if can_adapt(Solver(method).settings.method):
+            tolerance = None if method == AUTO else self._tolerance.value
+            self._update(method=method, step=None, tolerance=tolerance)
+        else:
+            self._update(method=method, step=self._step.value, iteration=self._iteration.value)
+
+    def _update(self, **changes: Any) -> None:
+        if not self._syncing:
+            try:
+                self.state.update(**changes)
+            finally:
+                self._shown = None  # a refused value must leave the controls too
+                self._refresh()
+
+    def _refresh(self) -> None:
+        solver = self.state.scenario._solver
+        if solver is self._shown:
+            return
+        self._shown, self._syncing = solver, True
+        try:
+            self._show_method(solver.method)
+            settings = solver.settings
+            method = settings.method
+            if settings.step:
+                self._step.set(settings.step)
+            else:
+                self._tolerance.set(settings.tolerance)
+            if isinstance(method, PredictorCorrector):
+                self._corrections.set(method.corrections)
+            self._iteration.value = solver.iteration
+        finally:
+            self._syncing = False
+        set_visible(self._step, settings.step)
+        set_visible(
+            self._tolerance, not settings.step and (solver.method != AUTO or solver.tolerance)
+        )
+        set_visible(self._iteration, not method.is_explicit)
+        set_visible(self._corrections, isinstance(method, PredictorCorrector))
+        set_visible(
+            self._editor, self._last and method is solver.method and hasattr(method, "text")
+        )
+
+    def _show_method(self, method: Any) -> None:
+        with self._menu.hold_sync():
+            if method not in self._methods:
+                extra = [] if method in self._offered else [method]
+                self._methods = [*self._offered, *extra, *self._last]
+                self._menu.options = [(_title(m), i) for i, m in enumerate(self._methods)]
+            self._menu.index = self._methods.index(method)
+
+    def _summary(self) -> str:
+        return str(self.state.scenario._solver)
+
+
+def _title(method: Any) -> str:
+    if method is _TYPE_YOUR_OWN:
+        return "Type your own…"
+    if method == AUTO:
+        return "Automatic"
+    entry = METHODS.get(method) or Solver(method).settings.method
+    return f"{entry.title} (order {entry.order})"
