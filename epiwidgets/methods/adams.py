@@ -8,9 +8,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, quote, whole_number
-from .coefficient import coefficient, fraction_latex, weighted_sum_latex
-from .multistep import MOST_CORRECTIONS, MOST_STEPS, Multistep, PredictorCorrector
+from epiwidgets.errors import InputError, quote, whole_number
+from epiwidgets.methods.coefficient import coefficient, fraction_latex, weighted_sum_latex
+from epiwidgets.methods.multistep import MOST_CORRECTIONS, MOST_STEPS, Multistep, PredictorCorrector
 
 Polynomial = tuple[Fraction, ...]
 
@@ -173,7 +173,7 @@ def _backward_euler() -> Multistep:
 
 
 def _as_multistep(role: str, given: str | Multistep) -> Multistep:
-    from .catalogue import get_method
+    from epiwidgets.methods.catalogue import get_method
 
     method = get_method(given)
     if method.id == "backward_euler":

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, quote
-from . import stability
-from .region import Region, Span, stability_region
+from epiwidgets.errors import InputError, quote
+from epiwidgets.methods import stability
+from epiwidgets.methods.region import Region, Span, stability_region
 
 _LONGEST_TITLE = 80
 
@@ -103,7 +103,7 @@ class MethodBase(ABC):
         return f"$${self.latex}$$"
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        from .catalogue import get_method, is_built_in
+        from epiwidgets.methods.catalogue import get_method, is_built_in
 
         # Solvers cache compiled code by identity, so a built-in must come back as itself.
         return (get_method, (self.id,)) if is_built_in(self) else super().__reduce_ex__(protocol)

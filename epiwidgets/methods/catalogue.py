@@ -4,11 +4,11 @@ import re
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..errors import InputError, quote, unknown
-from .adams import adams_bashforth, adams_moulton, predictor_corrector
-from .multistep import Multistep, PredictorCorrector
-from .runge_kutta import built_in_tableau
-from .tableau import Tableau
+from epiwidgets.errors import InputError, quote, unknown
+from epiwidgets.methods.adams import adams_bashforth, adams_moulton, predictor_corrector
+from epiwidgets.methods.multistep import Multistep, PredictorCorrector
+from epiwidgets.methods.runge_kutta import built_in_tableau
+from epiwidgets.methods.tableau import Tableau
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, finite_number, quote
-from ..models.expression import Call, Expr, Number
+from epiwidgets.errors import InputError, finite_number, quote
+from epiwidgets.models.expression import Call, Expr, Number
 
 PRECISE = Context(prec=50)
 
@@ -57,7 +57,7 @@ class Coefficient:
         """Return the value as a SymPy number."""
         import sympy
 
-        from ..models.symbolic import to_sympy
+        from epiwidgets.models.symbolic import to_sympy
 
         if self.fraction is not None:
             return sympy.Rational(self.fraction)
@@ -184,7 +184,7 @@ def _as_text(what: str, entry: object) -> str:
 
 
 def _parse(text: str) -> Expr:
-    from ..models.parser import parse_expression
+    from epiwidgets.models.parser import parse_expression
 
     return parse_expression(text)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from .coefficient import Coefficient, decimal_latex
-from .stability import reversed_charpoly
+from epiwidgets.methods.coefficient import Coefficient, decimal_latex
+from epiwidgets.methods.stability import reversed_charpoly
 
 Row = tuple[Coefficient, ...]
 

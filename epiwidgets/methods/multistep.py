@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, quote, whole_number
-from . import stability
-from .base import MethodBase
-from .coefficient import (
+from epiwidgets.errors import InputError, quote, whole_number
+from epiwidgets.methods import stability
+from epiwidgets.methods.base import MethodBase
+from epiwidgets.methods.coefficient import (
     PRECISE,
     Coefficient,
     coefficient,
@@ -23,7 +23,7 @@ from .coefficient import (
     slack,
     weighted_sum_latex,
 )
-from .notation import read_multistep
+from epiwidgets.methods.notation import read_multistep
 
 MOST_STEPS = 12
 MOST_CORRECTIONS = 20

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from ..errors import InputError, quote
+from epiwidgets.errors import InputError, quote
 
 _LONGEST_TEXT = 20_000
 _RULE = re.compile(r"[-=_+|─┼ ]+")

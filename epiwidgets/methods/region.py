@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..errors import InputError, finite_number, quote, whole_number
-from .stability import ROUND_OFF, amplification
+from epiwidgets.errors import InputError, finite_number, quote, whole_number
+from epiwidgets.methods.stability import ROUND_OFF, amplification
 
 Span = tuple[float, float]
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .coefficient import coefficients, decimals, floats
-from .tableau import Tableau
+from epiwidgets.methods import dop853
+from epiwidgets.methods.coefficient import coefficients, decimals, floats
+from epiwidgets.methods.tableau import Tableau
 
 _LOBATTO_WEIGHTS = "| 1/12 5/12 5/12 1/12"
 
@@ -96,10 +97,7 @@ def built_in_tableau(name: str) -> Tableau:
 
 
 def _dop853() -> Tableau:
-    from scipy.integrate import DOP853
-
-    tableau = Tableau(DOP853.A, DOP853.B, DOP853.C)
-    # SciPy's estimates carry a zero weight for the next step's first stage.
-    tableau.error_weights = floats(np.array([DOP853.E5, DOP853.E3])[:, : tableau.stages])
-    tableau.error_order = DOP853.error_estimator_order
+    tableau = Tableau(dop853.A, dop853.B, dop853.C)
+    tableau.error_weights = floats(np.array(dop853.ERROR_WEIGHTS))
+    tableau.error_order = dop853.ERROR_ORDER
     return tableau

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ..errors import InputError, quote
-from .adams import predictor_corrector
-from .catalogue import Method, get_method, is_built_in
-from .multistep import Multistep, PredictorCorrector
-from .notation import is_multistep_text
-from .tableau import Tableau
+from epiwidgets.errors import InputError, quote
+from epiwidgets.methods.adams import predictor_corrector
+from epiwidgets.methods.catalogue import Method, get_method, is_built_in
+from epiwidgets.methods.multistep import Multistep, PredictorCorrector
+from epiwidgets.methods.notation import is_multistep_text
+from epiwidgets.methods.tableau import Tableau
 
 
 def method_from_text(text: str, *, title: str = "Your method") -> Tableau | Multistep:

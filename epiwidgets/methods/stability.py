@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, quote
-from .coefficient import PRECISE
+from epiwidgets.errors import InputError, quote
+from epiwidgets.methods.coefficient import PRECISE
 
 ROUND_OFF = 1e-12
 _SAME_ROOT = 1e-6

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, whole_number
-from . import stability, trees
-from .base import MethodBase
-from .coefficient import (
+from epiwidgets.errors import InputError, whole_number
+from epiwidgets.methods import stability, trees
+from epiwidgets.methods.base import MethodBase
+from epiwidgets.methods.coefficient import (
     PRECISE,
     Coefficient,
     as_list,
@@ -23,7 +23,7 @@ from .coefficient import (
     floats,
     slack,
 )
-from .notation import read_tableau
+from epiwidgets.methods.notation import read_tableau
 
 MOST_STAGES = 20
 _ZERO = coefficient("0", 0)
@@ -130,7 +130,7 @@ class Tableau(MethodBase):
         Without ``z``, return the exact formula as a SymPy expression in ``z``.
         """
         if z is None:
-            from .formulas import stability_formula
+            from epiwidgets.methods.formulas import stability_formula
 
             return stability_formula(self._rows, self._weights)
         points = stability.complex_points(z)
@@ -142,7 +142,7 @@ class Tableau(MethodBase):
     @cached_property
     def stability_latex(self) -> str:
         """The stability function in LaTeX."""
-        from .formulas import quotient_latex, stability_coefficients
+        from epiwidgets.methods.formulas import quotient_latex, stability_coefficients
 
         if any(entry.is_rounded for entry in chain(*self._rows, self._weights)):
             return quotient_latex(*(list(map(float, part)) for part in self._polynomials))

@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from .coefficient import PRECISE, fraction_latex
+from epiwidgets.methods.coefficient import PRECISE, fraction_latex
 
 HIGHEST_ORDER = 10
 _INDICES = "ijklmnpqrs"

@@ -1,0 +1,1 @@
+"""Measuring methods: errors, orders, work, and the eigenvalues that limit the step."""
