@@ -1,0 +1,94 @@
+"""Starting JupyterLab or Voila: on loopback, behind a token, with this Python as the kernel."""
+
+import os
+import secrets
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from epiwidgets.course import server
+from epiwidgets.course.lessons import FIRST_LESSON
+from epiwidgets.errors import InputError
+
+# The course works offline, and a newcomer's first sight of it should not be a pop-up.
+QUIET_LAB = [
+    "--LabApp.news_url=None",
+    "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    "--LabApp.extension_manager=readonly",
+]
+
+
+def launch_lab(folder: Path, *, port: int | None, browser: bool) -> None:
+    """Serve ``folder``, open at the first lesson, until the user stops the server."""
+    with _surroundings():
+        from jupyterlab.labapp import LabApp
+
+        lab = LabApp.initialize_server(
+            [
+                *QUIET_LAB,
+                *_listening("ServerApp", port),
+                f"--ServerApp.root_dir={folder}",
+                f"--ServerApp.jpserver_extensions={server.__name__}=True",
+                f"--IdentityProvider.token={secrets.token_hex(24)}",
+                f"--LabApp.default_url=/lab/tree/{FIRST_LESSON}",
+                "--allow-root",  # as in a container
+                *([] if browser else ["--no-browser"]),
+            ]
+        )
+        # Our token overrides any setting that turns tokens off. Jupyter prints only its own.
+        lab.identity_provider.token_generated = True
+        lab.start()
+
+
+def launch_app(*, theme: str, port: int | None, browser: bool) -> None:
+    """Serve the Explorer alone until the user stops the server."""
+    if find_spec("voila") is None:
+        raise InputError(
+            'The app needs Voila. In the source folder, run: pip install ".[app]", '
+            "or start it with: python run.py app"
+        )
+    with _surroundings(), tempfile.TemporaryDirectory(prefix="epiwidgets-") as scratch:
+        from voila.app import Voila
+
+        # Paths that the user types should start from their folder, not from the scratch one.
+        code = f"import os, epiwidgets as ew\nos.chdir({os.getcwd()!r})\new.Explorer()"
+        kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+        page = nbformat.v4.new_notebook(
+            cells=[nbformat.v4.new_code_cell(code)],
+            metadata={"kernelspec": kernel, "title": "Epidemic Explorer"},
+        )
+        path = Path(scratch, "Explorer.ipynb")
+        nbformat.write(page, path)
+        settings: dict[str, Any] = {}
+        server.tune(settings)
+        Voila.launch_instance(
+            [str(path), *_listening("Voila", port), f"--theme={theme}"],
+            auto_token=True,
+            open_browser=browser,
+            tornado_settings=settings,
+        )
+
+
+def _listening(application: str, port: int | None) -> list[str]:
+    return [f"--{application}.ip=127.0.0.1", *([] if port is None else [f"--port={port}"])]
+
+
+@contextmanager
+def _surroundings() -> Iterator[None]:
+    """Put this environment first, and compile the solvers while the browser is starting."""
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
+    warm = [sys.executable, "-P", "-m", "epiwidgets", "warm"]
+    with subprocess.Popen(warm, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as warming:
+        try:
+            yield
+        finally:
+            warming.terminate()
