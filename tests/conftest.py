@@ -28,3 +28,11 @@ def shared():
     if not (SHARED / "public-series").is_dir():
         pytest.skip("needs ../shared, whose published files may not be redistributed")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def warm_cache():
+    """Compiled kernels on disk, so that a notebook's kernel prints no notice about compiling."""
+    from epiwidgets.solvers.warm import warm_up
+
+    warm_up()

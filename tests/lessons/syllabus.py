@@ -1,0 +1,46 @@
+"""The lessons as their table of contents lists them, for the tests that go through them all."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import nbformat
+import pytest
+
+FOLDER = Path(__file__).resolve().parents[2] / "lessons"
+
+
+@dataclass(frozen=True)
+class Lesson:
+    number: int
+    title: str
+    path: Path
+
+    def read(self):
+        return nbformat.read(self.path, 4)
+
+    def sources(self, cell_type):
+        return [cell.source for cell in self.read().cells if cell.cell_type == cell_type]
+
+    def link(self):
+        return f"[{self.number}. {self.title}]({self.path.name})"
+
+
+LESSONS = [
+    Lesson(int(number), title, FOLDER / name)
+    for number, title, name in re.findall(
+        r"^\| (\d+) \| \[(.+)\]\((.+)\)", (FOLDER / "README.md").read_text("utf-8"), re.M
+    )
+]
+
+
+def each(lessons):
+    return pytest.mark.parametrize("lesson", lessons, ids=lambda lesson: lesson.path.stem)
+
+
+def printed(cell):
+    """The plain text of a cell's outputs."""
+    outputs = cell.get("outputs", [])
+    return "\n".join(
+        out.get("text") or out.get("data", {}).get("text/plain", "") for out in outputs
+    )
