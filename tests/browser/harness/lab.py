@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import json
 import os
-import secrets
+import re
 import shutil
 import subprocess
 import sys
@@ -14,9 +14,11 @@ from pathlib import Path
 import nbformat
 from playwright.sync_api import expect, sync_playwright
 
+from epiwidgets.course.launch import QUIET_LAB
 from harness.notebook import Notebook
 from harness.waiting import PATIENCE_MS, wait_until
 
+ADDRESS = re.compile(r"(http://127\.0\.0\.1:\d+/)\S*\?token=(\w+)\s")
 CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -33,9 +35,6 @@ SERVER_OPTIONS = [
     "--ip=127.0.0.1",
     "--port=0",
     "--expose-app-in-browser",
-    "--LabApp.news_url=None",
-    "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
-    "--LabApp.extension_manager=readonly",
     "--ServerApp.terminals_enabled=False",
 ]
 USER_SETTINGS = {
@@ -55,29 +54,26 @@ def find_chromium():
 def private_jupyter_environment(home):
     """Environment variables that keep Jupyter out of the user's own settings."""
     names = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
-    return os.environ | {name: str(home / name.lower()) for name in names}
+    inherited = {name: value for name, value in os.environ.items() if "JUPYTER" not in name}
+    return inherited | {name: str(home / name.lower()) for name in names}
 
 
 @contextlib.contextmanager
 def jupyter_server(command, home, environment):
-    """Run a Jupyter server until the block ends; yields its address and token."""
+    """Run a Jupyter server until the block ends; yields the address and token that it prints."""
     log_path = home / "server.log"
-    runtime = Path(environment["JUPYTER_RUNTIME_DIR"])
 
     def listening():
-        assert server.poll() is None, log_path.read_text(errors="replace")
-        for record in runtime.glob("jpserver-*.json"):
-            with contextlib.suppress(json.JSONDecodeError):
-                return json.loads(record.read_text())
-        return None
+        printed = log_path.read_text(errors="replace")
+        assert server.poll() is None, printed
+        return ADDRESS.search(printed)
 
     with log_path.open("wb") as log:
         server = subprocess.Popen(
             command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
         )
         try:
-            record = wait_until(listening, "the server to start", pause=time.sleep)
-            yield record["url"], record["token"]
+            yield wait_until(listening, "the server to start", pause=time.sleep).groups()
         finally:
             server.terminate()
             try:
@@ -98,13 +94,13 @@ class Lab:
     def start(cls, home):
         folder = home / "work"
         folder.mkdir()
-        environment = private_jupyter_environment(home) | {"JUPYTER_TOKEN": secrets.token_hex(16)}
+        environment = private_jupyter_environment(home)
         for plugin, values in USER_SETTINGS.items():
             settings = Path(environment["JUPYTER_CONFIG_DIR"], "lab/user-settings/@jupyterlab")
             path = settings / f"{plugin}.jupyterlab-settings"
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(json.dumps(values))
-        command = [sys.executable, "-m", "jupyterlab", *SERVER_OPTIONS, str(folder)]
+        command = [sys.executable, "-m", "jupyterlab", *SERVER_OPTIONS, *QUIET_LAB, str(folder)]
         expect.set_options(timeout=PATIENCE_MS)
         with jupyter_server(command, home, environment) as (url, token), sync_playwright() as play:
             browser = play.chromium.launch(
