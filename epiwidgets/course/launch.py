@@ -25,6 +25,14 @@ QUIET_LAB = [
     "--LabApp.extension_manager=readonly",
 ]
 
+# Voila's own page waits for an icon font from the internet, which the Explorer does not use.
+_OFFLINE_PAGE = """{% extends "voila/templates/lab/index.html.j2" %}
+{% block notebook_css %}
+{% for line in super().split("\\n") if "fontawesome-free@" not in line %}{{ line | safe }}
+{% endfor %}
+{% endblock %}
+"""
+
 
 def launch_lab(folder: Path, *, port: int | None, browser: bool) -> None:
     """Serve ``folder``, open at the first lesson, until the user stops the server."""
@@ -67,14 +75,31 @@ def launch_app(*, theme: str, port: int | None, browser: bool) -> None:
         )
         path = Path(scratch, "Explorer.ipynb")
         nbformat.write(page, path)
+        _add_offline_template(Path(scratch))
         settings: dict[str, Any] = {}
         server.tune(settings)
         Voila.launch_instance(
-            [str(path), *_listening("Voila", port), f"--theme={theme}"],
+            [
+                str(path),
+                *_listening("Voila", port),
+                f"--theme={theme}",
+                "--template=offline",
+                # Where Jupyter Notebook is installed, this would fail to load.
+                "--VoilaConfiguration.extension_denylist=@jupyter-notebook/lab-extension",
+            ],
             auto_token=True,
             open_browser=browser,
             tornado_settings=settings,
         )
+
+
+def _add_offline_template(scratch: Path) -> None:
+    template = scratch / "voila" / "templates" / "offline"
+    template.mkdir(parents=True)
+    (template / "conf.json").write_text('{"base_template": "lab"}')
+    (template / "index.html.j2").write_text(_OFFLINE_PAGE)
+    searched = [str(scratch), os.environ.get("JUPYTER_PATH")]
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, searched))
 
 
 def _listening(application: str, port: int | None) -> list[str]:
