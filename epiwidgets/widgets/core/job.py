@@ -36,7 +36,8 @@ class Job(w.HBox):
         self._error: Exception | None = None
         self._next_update = 0.0
         super().__init__(
-            [self.stop_button, self._bar, self._status], _dom_classes=["ew-row", "ew-hidden"]
+            [self.stop_button, self._bar, self._status],
+            _dom_classes=["ew-row", "ew-job", "ew-hidden"],
         )
 
     @property

@@ -19,6 +19,7 @@ _MARKERS = {"square": "s", "diamond": "D", "cross": "P", "triangle-up": "^", "tr
 def picture(chart: Chart, kind: str) -> bytes:
     """Draw what the chart shows now. ``kind`` is "png" or "svg"."""
     # bqplot's own export would lack the legend, and with it any mark of simulated data.
+    from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 4.5), layout="constrained")
@@ -39,7 +40,8 @@ def picture(chart: Chart, kind: str) -> bytes:
         for text in legend.get_texts():
             text.set_parse_math(False)
     content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=160)
+    with rc_context({"svg.fonttype": "none"}):  # text stays text, to be searched and edited
+        figure.savefig(content, format=kind, dpi=160)
     return content.getvalue()
 
 

@@ -12,7 +12,7 @@ from epiwidgets.datasets.labels import is_simulated, label_of, marked
 from epiwidgets.errors import InputError, quote, unknown
 from epiwidgets.solvers.results import Run
 from epiwidgets.widgets.core.chart import Chart
-from epiwidgets.widgets.core.colours import INK
+from epiwidgets.widgets.core.colours import INK, colours_for
 from epiwidgets.widgets.core.layers import Band, Curve, Layer, Points
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.picture import save_picture
@@ -69,37 +69,23 @@ def plot(
     reader = _Reader(x, [show] if isinstance(show, str) else show)
     lines = [line for source in curves for line in reader.lines(source)]
     dots = [] if points is None else list(reader.lines(points))
-    edges = [
-        (label, *(next(reader.lines(edge, label)) for edge in pair))
-        for label, pair in (band or {}).items()
-    ]
+    edges = [reader.edges(label, pair) for label, pair in (band or {}).items()]
     if not (lines or dots or edges):
         raise InputError("There is nothing to draw. Give a run, a Series or a sequence of values.")
-    dashed = [dashed] if isinstance(dashed, str) else list(dashed)
-    for label in dashed:
-        if not any(line.label in (label, marked(label, True)) for line in lines):
-            raise unknown("curve", label, [line.label for line in lines])
-        lines = [
-            replace(c, style="dashed") if c.label in (label, marked(label, True)) else c
-            for c in lines
-        ]
-    colours = {line.label: line.colour for line in lines}
-    layers: list[Layer] = [
-        *(
-            Band(low.label, reader.times(low), low.y, high.y, colours.get(low.label))
-            for _, low, high in edges
-        ),
-        *(replace(line, x=reader.times(line), markers=markers) for line in lines),
-        *(
-            Points(
-                dot.label,
-                reader.times(dot),
-                dot.y,
-                INK if len(dots) == 1 else colours.get(dot.label),
-            )
-            for dot in dots
-        ),
-    ]
+    lines = _with_dashes(lines, [dashed] if isinstance(dashed, str) else dashed)
+    colours = colours_for(line.label for line in [*lines, *dots])
+    colours.update({line.label: line.colour for line in lines if line.colour})
+    shade = colours[lines[0].label] if lines and len(edges) == 1 else None
+    layers: list[Layer] = []
+    for low, high in edges:
+        colour = colours.get(low.label, shade)
+        layers.append(Band(low.label, reader.times(low), low.y, high.y, colour))
+    for line in lines:
+        colour = colours[line.label]
+        layers.append(replace(line, x=reader.times(line), colour=colour, markers=markers))
+    for dot in dots:
+        colour = INK if len(dots) == 1 else colours[dot.label]
+        layers.append(Points(dot.label, reader.times(dot), dot.y, colour))
     chart = Chart(
         reader.x_label() if x_label is None else x_label,
         reader.y_label() if y_label is None else y_label,
@@ -111,6 +97,15 @@ def plot(
     chart.x.calendar = reader.calendar()
     chart.draw(*layers)
     return Plot(chart, title)
+
+
+def _with_dashes(lines: list[Curve], dashed: Iterable[str]) -> list[Curve]:
+    for label in dashed:
+        spellings = (label, marked(label, True))
+        if not any(line.label in spellings for line in lines):
+            raise unknown("curve", label, [line.label for line in lines])
+        lines = [replace(c, style="dashed") if c.label in spellings else c for c in lines]
+    return lines
 
 
 class Plot(Panel):
@@ -172,6 +167,12 @@ class _Reader:
             yield self._line(marked(label or "", simulated).strip(), *source)
         else:
             yield self._line(label or "", self._x, source)
+
+    def edges(self, label: str, pair: Any) -> tuple[Curve, Curve]:
+        found = [line for edge in pair for line in self.lines(edge, label)]
+        if len(found) != 2 or np.shape(found[0].y) != np.shape(found[1].y):
+            raise InputError(f"The band {quote(label)} must be (low, high), of equal lengths.")
+        return found[0], found[1]
 
     def _line(self, label: str, x: Any, values: Any) -> Curve:
         what = quote(label) if label else "the values"

@@ -105,20 +105,19 @@ class Slider(w.Box):
         try:
             with self.track.hold_sync():
                 self.track.max = count
-                self.track.value = round((position - first) / gap)
+                # Several notches may round to one value; the handle must still get past them.
+                if self._value_at(self.track.value) != value:
+                    self.track.value = round((position - first) / gap)
             self.entry.value = as_typed(value)
             self._label.value = self._caption
         finally:
             self._syncing = False
 
-    def _dragged(self, change: Any) -> None:
-        if self._syncing:
-            return
+    def _value_at(self, notch: int) -> float:
         first, gap, _ = self._notches()
-        position = first + change.new * gap
-        if self._log and self._from_zero and change.new == 0:
-            self._announce(0.0)
-            return
+        position = first + notch * gap
+        if self._log and self._from_zero and notch == 0:
+            return 0.0
         if self._log:
             slack = 1e-11 if self._step else 0.49 * gap
             roundings = (float(f"{10**position:.{digits}g}") for digits in range(1, 18))
@@ -126,7 +125,11 @@ class Slider(w.Box):
         else:
             value = round(position, 6 - math.floor(math.log10(gap)))
         value = min(max(value, self.low, self._minimum), self.high, self._maximum)
-        self._announce(round(value) if self._integer else value)
+        return round(value) if self._integer else value
+
+    def _dragged(self, change: Any) -> None:
+        if not self._syncing:
+            self._announce(self._value_at(change.new))
 
     def _typed(self, change: Any) -> None:
         if self._syncing:

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 
 from epiwidgets.errors import unknown
-from epiwidgets.widgets.core.layout import Tabs, column, sidebar, styled
+from epiwidgets.widgets.core.layout import Tabs, side_by_side, sidebar, styled
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.state import Source, as_state
 from epiwidgets.widgets.core.waiting import compiling_notice
@@ -67,19 +67,20 @@ class Explorer(Panel):
     >>> Explorer("siqr", data="poland_influenza")  # doctest: +SKIP
     """
 
-    _css = (
-        ".ew-explorer { container-type: inline-size; }"
-        ".ew-explorer .ew-side { gap: 10px; }"
-        ".ew-explorer .ew-choices { gap: 8px; }"
-        ".ew-explorer .ew-choices .widget-dropdown .widget-label { min-width: 42px; }"
-        ".ew-explorer .ew-side .widget-box.ew-dials { max-height: 356px; overflow: hidden auto;"
-        " padding-right: 6px; scrollbar-width: thin; }"
-        ".ew-explorer .ew-side .ew-dials > * { flex: none; }"
-        "@container (width < 732px) {"
-        " .ew-explorer .ew-side .widget-box.ew-dials { max-height: 200px; }"
-        " .ew-explorer .ew-choices { flex-flow: row wrap; gap: 8px 20px; }"
-        " .ew-panel.ew-explorer .ew-choices > * { flex: 1 1 240px; width: auto; } }"
-    )
+    _css = """
+        .ew-explorer { container-type: inline-size; }
+        .ew-panel.ew-explorer .ew-choices {
+          padding-bottom: 8px; border-bottom: 1px solid var(--ew-border);
+        }
+        .ew-panel.ew-explorer .ew-choices > * { flex: 1 1 240px; gap: 4px; }
+        .ew-explorer .ew-side .widget-box.ew-dials {
+          max-height: 400px; overflow: hidden auto; padding-right: 6px; scrollbar-width: thin;
+        }
+        .ew-explorer .ew-side .ew-dials > * { flex: none; }
+        @container (width < 732px) {
+          .ew-explorer .ew-side .widget-box.ew-dials { max-height: 240px; }
+        }
+    """
 
     def __init__(
         self,
@@ -108,10 +109,11 @@ class Explorer(Panel):
             )
         pickers = {"model": ModelPicker, "solver": SolverSelector}
         choices = [picker(self.state) for part, picker in pickers.items() if part in wanted]
-        side = [styled(column(*choices), "ew-choices")] if choices else []
+        body = [styled(side_by_side(*choices), "ew-choices")] if choices else []
         if "parameters" in wanted:
-            side.append(ParameterPanel(self.state, show=sliders))
-        body = [sidebar(column(*side), self._chart) if side else self._chart]
+            body.append(sidebar(ParameterPanel(self.state, show=sliders), self._chart))
+        else:
+            body.append(self._chart)
         if pages := {_TABS[part]: self._builder(part) for part in wanted if part in _TABS}:
             self._tabs = Tabs(pages, self._guard)
             body.append(self._tabs)

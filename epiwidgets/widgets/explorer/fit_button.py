@@ -86,13 +86,13 @@ class FitButton(Panel):
         self._fit = styled(self._button("Fit", self.start, button_style="primary"), "ew-fit")
         self._undo = self._button("Undo", self._restore, disabled=True)
         self._job = Job(self._message, disable=[self._loss, self._optimiser, self._seed])
-        self._hint = w.HTML(note("There are no data to fit yet."))
+        self._hint = w.HTML(note("Choose some data first."))
         self._seen = self._written = self.state.scenario
         self._before: Scenario | None = None
         self._show(
             row(w.HTML(note("Free")), self._free),
-            row(self._fit, self._undo, self._optimiser, self._loss, self._seed, self._hint),
-            self._job,
+            row(self._optimiser, self._loss, self._seed),
+            row(self._fit, self._undo, self._hint, self._job),
         )
         self._watch(self.state, self._refresh)
         self._refresh()

@@ -27,7 +27,8 @@ from epiwidgets.widgets.core.run_layers import (
     value_label,
 )
 from epiwidgets.widgets.core.state import Source, as_state
-from epiwidgets.widgets.core.text import Tile, format_number, tiles
+from epiwidgets.widgets.core.text import format_number, tiles
+from epiwidgets.widgets.core.throttle import Throttle
 from epiwidgets.widgets.explorer.readouts import epidemic_tiles, error_tile
 
 
@@ -70,14 +71,16 @@ class LiveChart(Panel):
         for name in self._curves:
             read_quantity(self.state.scenario.model, name)
         self._log = w.Checkbox(bool(log), description="Log scale", indent=False)
-        self._chart = Chart(height=330)
+        self._chart = Chart(height=345)
         self._chart.y.decades = 9
         top = styled(row(self._chart.legend, self._log), "ew-chart-top")
         self._chart.children = (top, self._chart.figure)
         self._readouts = w.HTML()
         self._has_readouts = readouts
         set_visible(self._readouts, readouts)
-        self._tiles: list[Tile] = []
+        # The readouts cost as much as the curves, and nobody reads thirty of them a second.
+        self._readout_updates = Throttle(self._show_readouts, 0.12, self._message.error)
+        self._cleanups.append(self._readout_updates.cancel)
         self._subject: tuple[object, ...] = ()
         self._show(self._chart, self._readouts)
         self._watch([self.state, self._log], self._refresh)
@@ -95,12 +98,19 @@ class LiveChart(Panel):
             comparisons = compare_with_data(scenario)
             self._chart.y.log = self._log.value
             self._chart.x.limits = (0.0, scenario.t_end)
-            # The curves go first: the browser draws them while the readouts are worked out.
             self._chart.draw(*self._model_curves(scenario, comparisons), *data_points(scenario))
             self._message.warn(run.warnings)
-            self._tiles = epidemic_tiles(scenario, run, rmse(comparisons))
-            if self._has_readouts:
-                self._readouts.value = tiles([*self._tiles, error_tile(run)])
+            self._drawn = (scenario, run, rmse(comparisons))
+        if self._has_readouts:
+            self._readout_updates.request()
+
+    def _show_readouts(self) -> None:
+        drawn = self._drawn
+        html = tiles([*epidemic_tiles(*drawn), error_tile(drawn[1])])
+        with self.state._lock:
+            # Figures that were overtaken may stand in only while newer ones are on their way.
+            if drawn is self._drawn or self._readout_updates.is_waiting:
+                self._readouts.value = html
 
     def _introduce(self, scenario: Scenario) -> None:
         """Set up the axes and the legend for another model or other data."""
@@ -137,7 +147,7 @@ class LiveChart(Panel):
         scenario = self.state.scenario
         figures = [
             f"{tile.label}={format_number(float(f'{tile.value:.3g}'))}"
-            for tile in self._tiles
+            for tile in epidemic_tiles(*self._drawn)
             if isinstance(tile.value, float)
         ]
         if not figures and self.state.run.ok:

@@ -6,7 +6,7 @@ from epiwidgets.errors import InputError
 from epiwidgets.models.reproduction import r0
 from epiwidgets.models.schedule import Schedule
 from epiwidgets.scenarios.scenario import Scenario
-from epiwidgets.solvers.outcomes import ill_expression, outcomes
+from epiwidgets.solvers.outcomes import outcomes
 from epiwidgets.solvers.results import Run
 from epiwidgets.solvers.studies.error import run_error
 from epiwidgets.widgets.core.text import Tile, format_number
@@ -17,11 +17,9 @@ def epidemic_tiles(scenario: Scenario, run: Run, rmse: float | None) -> list[Til
     model, unit = scenario.model, scenario._time_unit
     found = [_r0_tile(scenario)] if model.flows else []
     result = outcomes(run)
-    if result.peak is not None:
+    if model.flows:
         detail = f"{unit} {format_number(result.peak_day)}"
-        found.append(
-            Tile("Peak", result.peak, detail, f"The most in {ill_expression(model)} at once")
-        )
+        found.append(Tile("Peak", result.peak, detail, f"The most in {model.cases} at once"))
     if result.total_infected is not None:
         share = result.total_infected / (float(run["N"][0]) or math.nan)
         detail = f"{format_number(100 * share)}% of N"

@@ -1,7 +1,6 @@
 """Saving and opening scenarios, and exporting the curves and the chart."""
 
 import os
-import threading
 from collections.abc import Callable
 from pathlib import Path
 
@@ -18,6 +17,7 @@ from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.picture import picture
 from epiwidgets.widgets.core.state import State
 from epiwidgets.widgets.core.text import download_link, note
+from epiwidgets.widgets.core.throttle import Throttle
 
 _KINDS = {
     "json": ("Scenario (JSON)", "application/json"),
@@ -44,7 +44,7 @@ class SavePanel(Panel):
         self._save = self._button("Save", self._write)
         self._open = self._button("Open", self._read)
         self._may_replace: Path | None = None
-        self._timer: threading.Timer | None = None
+        self._renewal = Throttle(self._renew_link, _QUIET_SECONDS, self._message.error)
         local = row(self._name, self._save, self._open, w.HTML(note("in the notebook's folder")))
         set_visible(local, local_files)
         self._local_files = local_files
@@ -56,7 +56,7 @@ class SavePanel(Panel):
         self._watch(self._upload, self._uploaded)
         self._watch(self.state, self._outdate_link)
         self._watch(chart, self._outdate_link, "drawings")
-        self._cleanups.append(self._cancel_timer)
+        self._cleanups.append(self._renewal.cancel)
         with self._guard():
             self._renew_link()
 
@@ -80,26 +80,13 @@ class SavePanel(Panel):
     def _outdate_link(self) -> None:
         """The link holds the file itself, so it is made again once the sliders rest."""
         self._link.value = _WAITING_LINK
-        self._cancel_timer()
         if self._missed is None:
-            self._timer = threading.Timer(_QUIET_SECONDS, self._renew_link_later)
-            self._timer.daemon = True
-            self._timer.start()
+            self._renewal.postpone()
 
     def _set_in_sight(self, in_sight: bool) -> None:
         super()._set_in_sight(in_sight)
         if in_sight and self._link.value == _WAITING_LINK:
             self._outdate_link()
-
-    def _cancel_timer(self) -> None:
-        if self._timer is not None:
-            self._timer.cancel()
-
-    def _renew_link_later(self) -> None:
-        try:
-            self._renew_link()
-        except Exception as error:
-            self._message.error(error)
 
     def _renew_link(self) -> None:
         kind = self._kind.value
