@@ -127,8 +127,7 @@ def _download(name: str, folder: Path) -> None:
         pooch.retrieve(source.url, f"sha256:{source.sha256}", name, folder, downloader=downloader)
     except requests.HTTPError as error:
         raise _BadFileError(
-            f"Could not download {name}: the server answered {error.response.status_code} for "
-            f"{source.url}. Try again later. {_HOW_TO_GET}"
+            f"Could not download {name}: {error}. Try again later. {_HOW_TO_GET}"
         ) from error
     except (requests.ConnectionError, requests.Timeout) as error:
         raise DownloadError(

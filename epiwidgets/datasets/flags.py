@@ -1,5 +1,7 @@
 """Things worth knowing about a series before fitting it: falls, gaps and corrections."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -15,15 +17,17 @@ def flags(series: pd.Series, meaning: str | None) -> tuple[str, ...]:
         found.append(_falls(series, "The cumulative series"))
     elif meaning is None and looks_cumulative(series):
         found.append(_falls(series, "The series looks cumulative, but it"))
-    elif meaning in ("new", "current"):
+    elif meaning != "other":
         found.append(_negatives(series))
     return tuple(sentence for sentence in found if sentence)
 
 
 def looks_cumulative(series: pd.Series) -> bool:
-    """Tell whether a series climbs, with at most the odd correction."""
+    """Tell whether a series climbs, with at most the odd correction. Its name counts too."""
     changes = np.diff(series.to_numpy())
     rises, falls = changes[changes > 0], -changes[changes < 0]
+    if re.search("[ck]umul|total|confirmed|sum", str(series.name).lower()):
+        return len(falls) <= max(1, len(rises) // 10) and falls.sum() < rises.sum()
     return (
         len(series) >= _FEWEST_TO_JUDGE
         and len(falls) <= max(1, len(rises) // 20)
@@ -53,7 +57,7 @@ def _falls(series: pd.Series, subject: str) -> str:
 
 def _negatives(series: pd.Series) -> str:
     count = int((series < 0).sum())
-    if not count:
+    if not count or count > max(1, len(series) // 4):  # many of them: these are not counts
         return ""
     others = f", the lowest of {count:,} negative values" if count > 1 else ""
     return (
@@ -63,7 +67,7 @@ def _negatives(series: pd.Series) -> str:
 
 
 def _gaps(times: pd.Index) -> str:
-    if len(times) < 3:
+    if len(times) < 3 or times.dtype.kind not in "ifM":
         return ""
     steps = np.diff(times.to_numpy()).astype(float)
     usual = np.quantile(steps, 0.5, method="lower")

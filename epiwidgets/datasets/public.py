@@ -142,7 +142,7 @@ PUBLIC = (
     Public(
         name="covid_rhineland_palatinate_districts",
         title="COVID-19 in seven districts of Rhineland-Palatinate",
-        description="Revised counts, late reports included. Neuwied reports in batches in December.",
+        description="Revised counts, with late reports. Neuwied reports in batches in December.",
         columns={
             "confirmed": _CONFIRMED,
             "deaths": _DEATHS,

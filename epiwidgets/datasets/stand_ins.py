@@ -35,7 +35,7 @@ class Outbreak:
     def __call__(self, dates: pd.DatetimeIndex) -> pd.DataFrame:
         # RandomState's streams are frozen, so lessons print the same numbers with any NumPy.
         random = np.random.RandomState(self.seed)
-        expected = _REPORTED_SHARE * self._onsets(len(dates)) * _MONDAY_TO_SUNDAY[dates.dayofweek]
+        expected = _REPORTED_SHARE * self._onsets(len(dates)) * _MONDAY_TO_SUNDAY[dates.day_of_week]
         cases = random.poisson(expected * random.gamma(_DISPERSION, 1 / _DISPERSION, len(dates)))
         cases[0] = max(cases[0], 1)
         closed = _departures(cases, _DAYS_AS_A_CASE, random)

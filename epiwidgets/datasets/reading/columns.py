@@ -17,7 +17,9 @@ _MOST_SUGGESTED = 2_000
 def time_options(table: Table) -> list[tuple[int, ...]]:
     """List what could be the time: single columns, and sets such as year and week."""
     numeric = [column for column, kind in table.kinds.items() if kind == "number"]
-    dates = [(column,) for column, kind in table.kinds.items() if kind == "time"]
+    dates: list[tuple[int, ...]] = [
+        (column,) for column, kind in table.kinds.items() if kind == "time"
+    ]
     named = {
         part: [column for column in table.kinds if is_named(table.headings[column], part)]
         for part in ("year", "month", "week", "day")
@@ -76,7 +78,8 @@ def choose_time(table: Table, time: str | Sequence[str] | None) -> tuple[int, ..
 def value_options(table: Table, time: tuple[int, ...]) -> list[int]:
     """List the columns of numbers that are not part of the time."""
     taken = {*time, *(column for columns in time_options(table) for column in columns)}
-    return [c for c, kind in table.kinds.items() if kind == "number" and c not in taken]
+    numeric = [column for column, kind in table.kinds.items() if kind == "number"]
+    return [column for column in numeric if column not in taken and column < table.width]
 
 
 def choose_value(table: Table, value: str | None, time: tuple[int, ...]) -> int:
@@ -119,11 +122,14 @@ def rows_where(table: Table, where: Mapping[str, object]) -> np.ndarray:
         codes, labels = labels_of(table, table.column(name, "where"))
         keys = np.array([_key(label) for label in labels], object)
         matches = np.zeros(len(codes), bool)
+        if not wanted_labels(wanted):
+            raise InputError(f"where names no entry of {quote(name)}. Give at least one.")
         for label in wanted_labels(wanted):
             found = (keys == _key(label))[codes] & keep
             if not found.any():
                 left = [labels[code] for code in pd.unique(codes[keep])[:_MOST_SUGGESTED]]
-                raise NeedsOption(str(unknown(f"entry of {quote(name)}:", label, left)), "where")
+                fault = unknown("entry", label, filter(None, left))
+                raise NeedsOption(f"In the column {quote(name)}: {fault}", "where")
             matches |= found
         keep = matches
     return np.flatnonzero(keep)
@@ -136,5 +142,6 @@ def wanted_labels(wanted: object) -> list[str]:
 
 
 def _key(label: str) -> str:
-    # A spreadsheet drops the leading zeros of a code such as 07111.
-    return (label.lstrip("0") or "0") if label.isdecimal() else fold(label)
+    """Ignore the leading zeros that spreadsheets drop from codes, and a footnote's mark."""
+    key = fold(label)
+    return (key.lstrip("0") or "0") if key.isdecimal() else key.rstrip(" .,;*†") or key

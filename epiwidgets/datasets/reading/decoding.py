@@ -5,6 +5,7 @@ few accented names offer, so the code page is chosen by whether those names fit 
 """
 
 import codecs
+import itertools
 import re
 from collections.abc import Iterable
 
@@ -142,7 +143,6 @@ def _misfits(text: str) -> float:
     all_accents = len(re.findall("[à-ž]{3}", text.lower()))
     inner_marks = len(re.findall(r"[^\W\d][‘“”„«»…°€£§№]+[^\W\d]", text))
     capitals = sum(
-        a.islower() and b.isupper() and not (a + b).isascii()
-        for a, b in zip(text, text[1:], strict=False)
+        a.islower() and b.isupper() and not (a + b).isascii() for a, b in itertools.pairwise(text)
     )
     return outside_one / 4 + outside_all + mixed + all_accents + inner_marks + capitals

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import statistics
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ def read_delimited(text: str, separator: str | None) -> Grid:
     lines = text.count("\n") + (not text.endswith("\n"))
     cells = _split(text.encode(errors="replace"), separator, lines, max([*widths, 1]))
     if len(cells) < lines:
-        _check_quotes(cells, separator)
+        _check_quotes(cells, separator, statistics.mode(widths or [1]))
     return Grid(cells, separator, tuple(widths))
 
 
@@ -70,9 +71,11 @@ def _find_separator(head: str) -> str:
 def _split(content: bytes, separator: str, lines: int, width: int) -> np.ndarray:
     while True:
         check_shape(lines, width)
+        # pandas would cut a first row that is too long, where it refuses any later one.
+        blank_row = separator.join(['""'] * width).encode() + b"\n"
         try:
             return pd.read_csv(
-                io.BytesIO(content),
+                io.BytesIO(blank_row + content),
                 sep=separator,
                 header=None,
                 names=range(width),
@@ -82,25 +85,25 @@ def _split(content: bytes, separator: str, lines: int, width: int) -> np.ndarray
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 low_memory=False,
-            ).to_numpy()
+            ).to_numpy()[1:]
         except pd.errors.EmptyDataError:
             raise InputError("The file is empty.") from None
         except pd.errors.ParserError as error:
             if wider := re.search(r"saw (\d+)", str(error)):
                 width = max(int(wider[1]), width + width // 2)
             elif unclosed := re.search(r"inside string starting at row (\d+)", str(error)):
-                raise _unclosed(int(unclosed[1])) from None
+                raise _unclosed(int(unclosed[1]) - 1) from None
             else:
                 raise InputError(f"The file is not a table: {error}") from None
 
 
-def _check_quotes(cells: np.ndarray, separator: str) -> None:
+def _check_quotes(cells: np.ndarray, separator: str, width: int) -> None:
     """Two stray quotation marks would swallow the rows between them."""
     for column in cells.T:
         for cell in pd.unique(column):
-            if "\n" in cell:
+            if "\n" in cell and cell.count(separator) >= width - 1:
                 line = cell.split("\n")[1].split(separator)
-                if len(line) > 1 and {"time", "number"} & {kind_of(part) for part in line[:2]}:
+                if {"time", "number"} & {kind_of(part) for part in line[:9]}:
                     raise _unclosed(int(np.argmax(column == cell)))
 
 

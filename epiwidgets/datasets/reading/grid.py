@@ -1,11 +1,12 @@
 """A file's cells before anything is known about them, and where its table starts."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from epiwidgets.datasets.reading.numbers import is_missing, possible_marks
-from epiwidgets.datasets.reading.spellings import spelling
+from epiwidgets.datasets.reading.spellings import SPREADSHEET_DAYS, spelling
 from epiwidgets.datasets.reading.vocabulary import mentions
 
 HEAD_ROWS = 200
@@ -60,17 +61,28 @@ def _time_columns(cells: np.ndarray, row: int) -> tuple[int, ...]:
     columns = [column for column, kind in enumerate(kinds) if kind == "time"]
     if len(columns) < 2:
         columns = [column for column, kind in enumerate(kinds) if kind == "number"]
-        counted = [str(cells[row, column]).strip() for column in columns]
-        runs = [[str(start + step) for step in range(len(counted))] for start in (0, 1)]
-        if len(columns) < 4 or counted not in runs or columns[0] == 0 or "time" in kinds:
+        if not _count_days(cells[row, columns]) or columns[0] == 0 or "time" in kinds:
             return ()
-        if any(kind_of(cell) == "time" for cell in cells[row + 1 : row + 4, : columns[0]].flat):
-            return ()  # numbered columns beside dates are ages or regions
-    elif "number" in kinds[columns[0] : columns[-1]]:
+    beside = cells[row + 1 : row + 4, : columns[0]].flat
+    if (len(columns) < 4 or "time" not in kinds) and any(kind_of(c) == "time" for c in beside):
+        return ()  # a long table, with a period in its title or ages in its header
+    between = kinds[columns[0] : columns[-1]]
+    if "number" in between and "time" in kinds:
         return ()
     sampled = columns[:: max(1, len(columns) // 20)]
     below = [kind_of(cell) for cell in cells[row + 1 : row + 30, sampled].flat]
     return tuple(columns) if below.count("number") > below.count("time") else ()
+
+
+def _count_days(cells: np.ndarray) -> bool:
+    """Tell whether cells count 0, 1, 2, … or are a spreadsheet's numbers for days or weeks."""
+    if len(cells) < 4 or not all(str(cell).strip().isdecimal() for cell in cells):
+        return False
+    days = [int(cell) for cell in cells]
+    steps = {later - earlier for earlier, later in itertools.pairwise(days)}
+    if SPREADSHEET_DAYS[0] < days[0] < SPREADSHEET_DAYS[1]:
+        return steps in ({1}, {7}, {-1}, {-7})
+    return days[0] <= 1 and steps == {1}
 
 
 def _long_layout(head: np.ndarray, kinds: np.ndarray) -> Layout | None:
@@ -99,7 +111,7 @@ def _long_layout(head: np.ndarray, kinds: np.ndarray) -> Layout | None:
         names = [str(cell) for cell in head[row]]
         return (
             bool((kinds[row] != "blank")[typed].all()),
-            int((kinds[row] != "blank").sum()),
+            int((kinds[row] != "blank")[filled > 0].sum()),
             not names[0].startswith("#"),
             any(mentions(name, "date", "day", "time", "week") for name in names),
             row,

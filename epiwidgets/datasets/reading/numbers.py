@@ -16,14 +16,19 @@ from epiwidgets.datasets.reading.choices import NeedsOption, fold
 from epiwidgets.errors import quote
 
 DECIMALS = (".", ",")
-MISSING = frozenset(
+_MISSING_MARKS = (
     "|-|--|---|–|—|−|.|..|...|…|:|/|?|*|**|x|na|n/a|n.a.|n.a|<na>|nan|null|none|nd|n/d|n.d.|nr|"
     "missing|unknown|no data|not available|not reported|k.a.|k. a.|b.d.|bd|brak|brak danych|н/д|"
-    "нет данных|\\n|#n/a|#na|#nv|#н/д|#div/0!|#value!|#ref!|#num!".split("|")
+    "нет данных|\\n|#n/a|#na|#nv|#н/д|#div/0!|#value!|#ref!|#num!"
 )
+_MISSING = frozenset(_MISSING_MARKS.split("|"))
 
 _SPACES = "\xa0\u202f\u2009\u2007\t\r"
-_PLAIN = str.maketrans(_SPACES + "−–’", " " * len(_SPACES) + "--'", "\u200b\u200e\u200f\ufeff")
+_PLAIN = str.maketrans(
+    _SPACES + "−–’０１２３４５６７８９．，",
+    " " * len(_SPACES) + "--'0123456789.,",
+    "\u200b\u200e\u200f\ufeff",
+)
 _SHAPE = str.maketrans("12345678", "9" * 8)
 _DIGITS_ONLY = {
     ".": str.maketrans("", "", ", '%*†‡=\""),
@@ -58,7 +63,7 @@ def possible_marks(cell: str | float) -> str:
 
 def is_missing(cell: str | float) -> bool:
     """Tell whether a cell is blank or holds a usual mark for "no value"."""
-    return isinstance(cell, str) and fold(cell) in MISSING
+    return isinstance(cell, str) and fold(cell) in _MISSING
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,7 @@ def parse_numbers(cells: np.ndarray, place: Callable[[int], str], style: NumberS
     joined = "\0".join(distinct[at]).replace("\n", " ").translate(_PLAIN)
     shape_of, shapes = pd.factorize(np.array(joined.translate(_SHAPE).split("\0"), object))
     possible = np.array([_marks_of_shape(shape) for shape in shapes], "U2")[shape_of]
-    for index in np.flatnonzero(possible == ""):
+    for index in np.flatnonzero(possible == "").tolist():
         if not is_missing(cell := distinct[at[index]]):
             raise NeedsOption(
                 f"{show(index)} is not a number. Mend the cell, or give "

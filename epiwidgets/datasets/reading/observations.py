@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from epiwidgets.datasets.reading.choices import NeedsOption, fold, listing
-from epiwidgets.datasets.reading.numbers import is_missing, parse_numbers, possible_marks
+from epiwidgets.datasets.reading.numbers import parse_numbers, possible_marks
 from epiwidgets.datasets.reading.table import Table
 from epiwidgets.datasets.reading.times import Times, TimeStyle, parse_times
-from epiwidgets.datasets.reading.vocabulary import mentions
+from epiwidgets.datasets.reading.vocabulary import calendar_words, mentions
 from epiwidgets.errors import InputError, quote
 
 _HALF_A_YEAR_IN_WEEKS = 26
@@ -63,7 +63,7 @@ def from_wide(table: Table, rows: np.ndarray, style: TimeStyle) -> Observations:
     columns = list(table.time_columns)
     for column in range(columns[0], len(table.headings)):
         heading = table.headings[column]
-        if column in table.kinds and _is_mostly_digits(heading):
+        if column in table.kinds and _resembles_a_date(heading):
             raise InputError(
                 f"{quote(heading)} in column {column + 1} of the header is not a date like the "
                 "others. Mend it."
@@ -72,7 +72,7 @@ def from_wide(table: Table, rows: np.ndarray, style: TimeStyle) -> Observations:
     name = " ".join(table.headings[: columns[0]])
     times = parse_times(headings, name, lambda at: f"column {columns[at] + 1}", style)
     _check_new_year(times, name)
-    block = table.cells[np.ix_(rows, columns)]
+    block = table.cells[rows[:, None], columns]
     has_numbers = np.array([any(map(possible_marks, row)) for row in block], bool)
     rows, block = rows[has_numbers], block[has_numbers]
     table.check_width(rows)
@@ -115,26 +115,30 @@ def _time_cells(table: Table, time: tuple[int, ...]) -> np.ndarray:
 
 
 def _check_untimed(
-    table: Table, rows: np.ndarray, cells: np.ndarray, value: int, timed: np.ndarray, notes: list
+    table: Table,
+    rows: np.ndarray,
+    cells: np.ndarray,
+    value: int,
+    timed: np.ndarray,
+    notes: list[str],
 ) -> None:
     """Let notes, totals and repeated headers go, but never an observation with a broken time."""
     first, last = np.flatnonzero(timed)[[0, -1]]
+    headings = {fold(heading) for heading in table.headings if heading}
     left_out = []
     for row in rows[table.cells[rows, value] != ""]:
         label, cell = str(cells[row]).strip(), table.cells[row, value]
         inside = first < row < last
         if not possible_marks(cell):
-            is_header = any(fold(cell) == fold(heading) for heading in table.headings)
-            is_header |= any(fold(label) == fold(heading) for heading in table.headings if heading)
-            if inside and is_header and not is_missing(cell):
-                if fold(cell) != fold(table.headings[value]):
-                    raise InputError(
-                        f"Another table, with other columns, starts in {table.row(row)}. "
-                        "Save each table as a file of its own."
-                    )
+            is_header = fold(cell) in headings or fold(label) in headings
+            if inside and is_header and fold(cell) != fold(table.headings[value]):
+                raise InputError(
+                    f"Another table, with other columns, starts in {table.row(row)}. "
+                    "Save each table as a file of its own."
+                )
             continue
-        words = " ".join(str(other) for other in table.cells[row, :5])
-        if _is_mostly_digits(label) or (inside and not mentions(words, "total")):
+        is_total = mentions(f"{table.cells[row, 0]} {label}", "total")
+        if not is_total and (inside or _resembles_a_date(label)):
             fault = f"{quote(label)} is not a time that can be read" if label else "it has no time"
             raise InputError(
                 f"{table.row(row).capitalize()} has the value {quote(cell)}, but {fault}. "
@@ -146,8 +150,11 @@ def _check_untimed(
         notes.append(f"Left out for want of a time: {', '.join(left_out[:3])}{more}.")
 
 
-def _is_mostly_digits(text: str) -> bool:
-    return len(re.findall(r"\d", text)) > len(re.findall(r"[^\W\d]", text))
+def _resembles_a_date(text: str) -> bool:
+    digits, words = re.findall(r"\d", text), re.findall(r"[^\W\d]+", fold(text))
+    if len(digits) > sum(map(len, words)):
+        return True
+    return bool(digits) and len(words) == 1 and words[0] in calendar_words()[0]
 
 
 def _check_new_year(times: Times, name: str) -> None:

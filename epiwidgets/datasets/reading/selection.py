@@ -46,7 +46,8 @@ def select_series(
     check_choice("repeats", repeats, REPEATS)
     where = check_where(where)
     notes = list(table.notes)
-    numbers = NumberStyle(decimal, missing=wanted_labels(missing) if missing else (), notes=notes)
+    marks = () if missing is None else wanted_labels(missing)
+    numbers = NumberStyle(decimal, missing=marks, notes=notes)
     style = TimeStyle(date_order, weeks, table.context, numbers)
     rows = rows_where(table, where)
     if table.time_columns:

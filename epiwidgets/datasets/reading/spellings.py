@@ -7,6 +7,8 @@ from typing import NamedTuple
 from epiwidgets.datasets.reading.choices import fold
 from epiwidgets.datasets.reading.vocabulary import calendar_words, mentions
 
+SPREADSHEET_DAYS = (25_000, 60_000)  # dates that lost their format: 1968 to 2064
+
 _LONGEST_DATE = 70
 _CLOCK = re.compile(
     r"(?:(?<=\d)t|,? (?:at |um )?)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?|uhr)? ?"

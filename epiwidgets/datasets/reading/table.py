@@ -71,6 +71,12 @@ class Table:
         }
 
     @property
+    def width(self) -> int:
+        """How many cells the header has. Footnotes, or faulty rows, may have more."""
+        widths = self.grid.widths
+        return widths[self.header] if 0 <= self.header < len(widths) else self.cells.shape[1]
+
+    @property
     def context(self) -> str:
         """The words of the title rows and the header."""
         return " ".join(str(cell) for cell in self.grid.cells[: self.header + 1, :100].flat)
@@ -117,10 +123,7 @@ class Table:
 
     def check_width(self, rows: np.ndarray) -> None:
         """Refuse rows longer than the header: their cells may have slipped sideways."""
-        widths = self.grid.widths
-        if not 0 <= self.header < len(widths):
-            return
-        beyond = self.cells[:, widths[self.header] :][rows]
+        beyond = self.cells[:, self.width :][rows]
         for index in np.flatnonzero((beyond != "").any(axis=1)):
             if re.search(r"\S", "".join(beyond[index])):
                 raise NeedsOption(

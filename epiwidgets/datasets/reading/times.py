@@ -10,7 +10,7 @@ import pandas as pd
 from epiwidgets.datasets.reading import calendars
 from epiwidgets.datasets.reading.choices import NeedsOption
 from epiwidgets.datasets.reading.numbers import NumberStyle, parse_numbers, possible_marks
-from epiwidgets.datasets.reading.spellings import Spelling, spelling
+from epiwidgets.datasets.reading.spellings import SPREADSHEET_DAYS, Spelling, spelling
 from epiwidgets.datasets.reading.vocabulary import mentions
 from epiwidgets.errors import InputError, quote
 
@@ -123,14 +123,15 @@ def _from_numbers(cells: np.ndarray, name: str, place: Place, style: TimeStyle) 
 
     if whole and low >= 100_000 and high < 1_000_000 and style.date_order:
         return respelt(lambda n: Spelling("unordered", (n // 10_000, n // 100 % 100, n % 100)))
-    if whole and low > 190_000 and high < 210_000 and not mentions(name, "date", "day"):
+    maybe_weeks = style.weeks or not mentions(name, "date", "day")
+    if whole and low > 190_000 and high < 210_000 and maybe_weeks:
         return respelt(lambda n: Spelling("pair", divmod(n, 100)))
     if whole and low > 1_000_000 and high < 32_000_000:
         if low > 19_000_000 and high < 21_000_000:
             return respelt(lambda n: Spelling("ymd", (n // 10_000, n // 100 % 100, n % 100)))
         return respelt(lambda n: Spelling("unordered", (n // 10**6, n // 10**4 % 100, n % 10**4)))
     for kind, first, last, per_day, origin in (
-        ("a spreadsheet's day number", 25_000, 60_000, 1, _SPREADSHEET_EPOCH),
+        ("a spreadsheet's day number", *SPREADSHEET_DAYS, 1, _SPREADSHEET_EPOCH),
         ("seconds since 1970", 3e8, 4e9, 86_400, 0),
         ("milliseconds since 1970", 3e11, 4e12, 86_400_000, 0),
     ):

@@ -60,7 +60,7 @@ def _only_table(sheets: dict[str, Any]) -> str:
     tables = [name for name in visible if find_layout(_grid(sheets[name], HEAD_ROWS))]
     if len(tables) > 1:
         raise NeedsOption(
-            f"The workbook has several sheets with tables. Give sheet= as one of {listing(tables)}.",
+            f"Several sheets hold tables. Give sheet= as one of {listing(tables)}.",
             "sheet",
             tables,
         )

@@ -1,0 +1,102 @@
+"""Numbers as people write them."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import epiwidgets as ew
+
+
+def file(*cells, separator=";"):
+    return f"day{separator}n\n" + "".join(
+        f'{at}{separator}"{cell}"\n' for at, cell in enumerate(cells)
+    )
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1,5", "1.234,5", "1.234"], [1.5, 1234.5, 1234]),
+        (["1.5", "1,234.5", "1,234"], [1.5, 1234.5, 1234]),
+        (["1.234", "1.234.567"], [1234, 1234567]),
+        (["0.123", "1.234"], [0.123, 1.234]),
+        (["19 883", "1\xa0234", "1\u202f234,5", "1'234"], [19883, 1234, 1234.5, 1234]),
+        (["12,34,567"], [1234567]),
+        (["−5", "+7", " 8 ", "1e3", "1,5E+03"], [-5, 7, 8, 1000, 1500]),
+        (["12*", "'13", "4.5 %", "１２"], [12, 13, 4.5, 12]),
+    ],
+)
+def test_numbers_that_settle_their_own_reading(read, cells, expected):
+    assert list(read(file(*cells))) == expected
+
+
+@pytest.mark.parametrize("mark", ["", "-", "NA", "n/a", "X", "..", ":", "#N/A", "NaN", "k.A."])
+def test_a_missing_value_is_left_out_and_flagged(read, mark):
+    series = read(file(4, mark, 6))
+    assert series.to_dict() == {0: 4, 2: 6}
+    assert "1 of 3 times has no value" in series.attrs["warnings"][0]
+
+
+def test_a_mark_that_could_be_either_is_refused_until_the_option_settles_it(read):
+    text = file("1.234", "2.345")
+    with pytest.raises(ew.InputError, match=r"'1.234' in row 2 is ambiguous.*decimal=','"):
+        read(text)
+    assert list(read(text, decimal=",")) == [1234, 2345]
+    assert list(read(text, decimal=".")) == [1.234, 2.345]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "reason"),
+    [
+        (file("987", "1.012"), [987, 1012], "neighbours"),
+        (file("987", "1.012", separator=","), [987, 1012], "neighbours"),
+        (file("2", "2.125"), [2, 2.125], "neighbours"),
+        (file("1,234", "2,345", separator=","), [1234, 2345], "separated by commas"),
+        ("day;n;rate\n0;1.234;0,5\n1;2.345;0,7\n", [1234, 2345], "also has '0,7'"),
+    ],
+)
+def test_a_reading_that_rests_on_the_surroundings_says_so(read, text, expected, reason):
+    series = read(text, value="n")
+    assert list(series) == expected
+    assert reason in series.attrs["warnings"][0]
+    assert "decimal=" in series.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize("cell", ["<5", "about 7", "inf", "1e999", "12 34", "1_000", "(5)", "5-7"])
+def test_a_cell_that_is_not_a_number_is_refused_unless_declared_missing(read, cell):
+    text = file(4, cell, 6)
+    with pytest.raises(ew.InputError, match=r"in row 3 is not a number.*missing="):
+        read(text)
+    assert list(read(text, missing=cell)) == [4, 6]
+
+
+def test_a_number_can_be_declared_missing(read):
+    assert list(read(file(4, -999, 0), missing=-999)) == [4, 0]
+    assert list(read(file(4, -999, 0), missing=0)) == [4, -999]
+    assert "-999" in read(file(4, -999, 6)).attrs["warnings"][0]
+
+
+def test_two_decimal_marks_or_the_wrong_one_are_refused(read):
+    with pytest.raises(ew.InputError, match=r"row 2 .* decimal point, but '2,5' in row 3"):
+        read(file("1.5", "2,5"))
+    with pytest.raises(ew.InputError, match="Give decimal=','"):
+        read(file("1,5"), decimal=".")
+
+
+@given(
+    st.lists(st.integers(-(10**9), 10**9), min_size=1, max_size=6),
+    st.integers(0, 4),
+    st.sampled_from([(".", ""), (".", ","), (",", ""), (",", "."), (",", " "), (".", "'")]),
+)
+def test_formatted_numbers_are_read_right_or_refused(read, wholes, places, marks):
+    decimal, group = marks
+    values = [whole / 10**places for whole in wholes]
+    swap = str.maketrans({".": decimal, ",": group})
+    text = file(*(f"{value:,.{places}f}".translate(swap) for value in values))
+    assert list(read(text, decimal=decimal)) == values
+    try:
+        series = read(text)
+    except ew.InputError as error:
+        assert "decimal=" in str(error)
+    else:
+        assert list(series) == values or "decimal=" in series.attrs["warnings"][0]
