@@ -170,7 +170,7 @@ def _initial_part(model: Model, key: str, value: Any, size: int) -> tuple[Any, f
     numbers = _numbers(f"Initial {key}", value, 2)
     if isinstance(numbers, float):
         numbers = np.array([[numbers]])
-    if np.ndim(numbers) == 2 and numbers.shape[1] == 1:
+    if numbers.ndim == 2 and numbers.shape[1] == 1:
         numbers = numbers * (model.districts.populations / model.districts.populations.sum())
     if numbers.shape[-1] != size:
         raise InputError(
@@ -290,14 +290,6 @@ def _check_ranges(model: Model, inputs: Inputs) -> None:
             row = dict(zip(inputs.names, table[holds.argmin()], strict=True))
             found = " and ".join(f"{n} is {row[n]:g}" for n in sorted(names(constraint.holds)))
             raise InputError(f"The model needs {constraint.text}, but {found}.")
-    if model.districts and (mobility := highest[inputs.names.index("mobility")]) > 0:
-        away = 1 - np.diag(model.districts.matrix) / model.districts.populations
-        if away.max() * (1 + mobility / 100) > 1 + 1e-12:
-            raise InputError(
-                f"With mobility {mobility:g}, more people would leave "
-                f"{model.districts.names[away.argmax()]} than live there. "
-                f"Use at most {100 / away.max() - 100:.4g}."
-            )
 
 
 def _check_population(model: Model, inputs: Inputs, given: bool) -> None:

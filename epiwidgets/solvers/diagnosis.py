@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from epiwidgets.methods.tableau import Tableau
 from epiwidgets.solvers.kernels import layout
-from epiwidgets.solvers.kernels.layout import Floats, Integers
+from epiwidgets.solvers.kernels.structs import Floats, Integers
 from epiwidgets.solvers.quantities import Recording
 from epiwidgets.solvers.settings import Settings
 
@@ -107,7 +107,7 @@ def _why_stopped(report: Floats, settings: Settings) -> str:
     if status == layout.NOT_CONVERGED:
         name = "Newton's method" if settings.newton else "The fixed-point iteration"
         mend = "a smaller step" if settings.newton else "a smaller step, or Newton's method"
-        return f"{name} did not converge in the step from {where}, so the run has no values there. Try {mend}."
+        return f"{name} did not converge in the step from {where}, so values are NaN. Try {mend}."
     if status == layout.STALLED:
         return (
             f"The run stops at {where}, where no step is small enough. The solution diverges "

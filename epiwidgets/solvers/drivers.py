@@ -1,25 +1,33 @@
 """Joining a compiled model and a method to the kernel that runs them."""
 
-from collections.abc import Callable
-from functools import lru_cache, partial
+import threading
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from epiwidgets.methods.catalogue import get_method
 from epiwidgets.methods.multistep import Multistep, PredictorCorrector
 from epiwidgets.methods.tableau import Tableau
-from epiwidgets.solvers.kernels.adaptive import march_adaptive
+from epiwidgets.solvers.kernels.adaptive import Adaptive, march_adaptive
 from epiwidgets.solvers.kernels.control import Control
-from epiwidgets.solvers.kernels.explicit import Explicit
-from epiwidgets.solvers.kernels.fixed import march_fixed
-from epiwidgets.solvers.kernels.implicit import Doubling, Implicit
-from epiwidgets.solvers.kernels.layout import Floats, Job
-from epiwidgets.solvers.kernels.multistep import History, Predicted, Solved
+from epiwidgets.solvers.kernels.doubling import Doubling, doubled_step
+from epiwidgets.solvers.kernels.explicit import Explicit, explicit_step
+from epiwidgets.solvers.kernels.fixed import Fixed, march_fixed
+from epiwidgets.solvers.kernels.implicit import Implicit, implicit_step
+from epiwidgets.solvers.kernels.layout import (
+    REPORT_SIZE,
+    Job,
+    Stepper,
+    System,
+    lane_array,
+    new_work,
+)
+from epiwidgets.solvers.kernels.multistep import Formulas, multistep_step
+from epiwidgets.solvers.kernels.structs import NOTHING, Floats
 from epiwidgets.solvers.limits import most_tries
 from epiwidgets.solvers.settings import Settings
 from epiwidgets.solvers.system import CompiledModel
-
-Driver = Callable[[Job, int, int], None]  # solves the job's runs from first to last
 
 STIFF_METHOD = "lobatto3c"
 _PATIENCE = 10_000
@@ -30,130 +38,127 @@ _MOST_FIXED_POINT_ITERATIONS = 500
 _MOST_ADAPTIVE_ITERATIONS = 12
 
 
-def fixed_driver(compiled: CompiledModel, settings: Settings) -> Driver:
-    """Make a driver for one thread: the implicit and multistep ones hold scratch space."""
+@dataclass(frozen=True)
+class Driver:
+    """Solves a job's runs from ``first`` to ``last``, on any thread."""
+
+    compiled: CompiledModel
+    settings: Settings
+    longest_step: float = np.inf
+    every_step: bool = False
+    stiff: bool = False  # adapt with STIFF_METHOD in place of the settings' method
+
+    def __call__(self, job: Job, first: int, last: int) -> None:
+        state = _state(self, threading.get_ident())
+        march = march_adaptive if self.settings.step is None else march_fixed
+        march.run(state.address, job.address, first, last)
+
+
+@lru_cache(maxsize=32)
+def _state(driver: Driver, _thread: int) -> Fixed | Adaptive:
+    """Build a driver's struct. It holds scratch space, so each thread has its own."""
+    compiled, settings = driver.compiled, driver.settings
+    newton = driver.stiff or (settings.newton and not settings.method.is_explicit)
+    system = compiled.system_with_jacobian if newton else compiled.system
+    if settings.step is None:
+        return _adaptive(driver, system)
     method = settings.method
-    needs_jacobian = settings.newton and not method.is_explicit
-    system = compiled.system_with_jacobian if needs_jacobian else compiled.system
-    stepper: Explicit | Implicit | Predicted | Solved
-    if not isinstance(method, Tableau):
-        stepper = _multistep(compiled, method, settings)
-    elif method.is_explicit:
-        stepper = _explicit(compiled, method, False)
+    if isinstance(method, Tableau):
+        stepper = _runge_kutta(compiled, method, settings)
     else:
-        stepper = _implicit(compiled, method.a, method.b, method.c, settings)
-    stages = len((stepper.starter if isinstance(stepper, Predicted | Solved) else stepper).b)
-    return partial(march_fixed, stepper, stages, settings.step, system)
+        stepper = _multistep(compiled, method, settings)
+    scratch = (lane_array(system, *rows) for rows in ((), (system.size,), (REPORT_SIZE,)))
+    return Fixed(system, stepper, new_work(system, stepper.stages), settings.step, *scratch)
 
 
-@lru_cache(maxsize=256)
-def adaptive_driver(
-    compiled: CompiledModel, settings: Settings, longest: float, every_step: bool
-) -> Driver:
-    method = settings.method
-    assert isinstance(method, Tableau) and method.error_weights is not None
-    control = Control(
-        tolerance=settings.tolerance,
-        exponent=1 / (method.error_order + 1),
-        estimates=len(method.error_weights),
-        dense=np.zeros((0, 0)) if method.dense is None else np.array(method.dense),
-        first_same_as_last=bool(np.array_equal(method.a[-1], method.b) and method.c[-1] == 1),
-        follow_troughs=settings.follow_troughs and bool(compiled.model.flows),
-        longest=longest,
-        patience=_PATIENCE if settings.handles_stiffness else _NEVER,
-        most_tries=most_tries(compiled.model, method),
-        every_step=every_step,
-    )
-    stepper = _explicit(compiled, method, True)
-    return partial(march_adaptive, stepper, method.stages, control, compiled.system)
-
-
-def stiff_driver(
-    compiled: CompiledModel, settings: Settings, longest: float, every_step: bool
-) -> Driver:
-    """Make a driver for one thread, for the runs that defeat an explicit method."""
-    method = get_method(STIFF_METHOD)
+def _adaptive(driver: Driver, system: System) -> Adaptive:
+    compiled, settings = driver.compiled, driver.settings
+    method = get_method(STIFF_METHOD) if driver.stiff else settings.method
     assert isinstance(method, Tableau)
-    iteration = Settings(method, None, max(settings.tolerance / 100, 1e-15))
-    implicit = _implicit(compiled, method.a, method.b, method.c, iteration)
-    stepper = Doubling(
-        implicit._replace(most_iterations=_MOST_ADAPTIVE_ITERATIONS),
-        np.zeros((compiled.system.size, compiled.lanes)),
-        np.zeros(compiled.lanes),
-    )
+    if driver.stiff:
+        iteration = replace(settings, tolerance=max(settings.tolerance / 100, 1e-15))
+        single = _implicit(system, method.a, method.b, method.c, iteration)
+        doubling = Doubling(single, lane_array(system), lane_array(system, system.size))
+        stepper = Stepper(0, doubled_step.address, doubling, method.stages, 0)
+    else:
+        stepper = _explicit(compiled, method, adaptive=True)
     control = Control(
         tolerance=settings.tolerance,
-        exponent=1 / (method.order + 1),
-        estimates=1,
-        dense=np.zeros((0, 0)),
-        first_same_as_last=True,  # that is, no first stage need be computed for it
-        follow_troughs=False,
-        longest=longest,
-        patience=_NEVER,
+        exponent=1 / ((method.order if driver.stiff else method.error_order) + 1),
+        estimates=1 if method.error_weights is None else len(method.error_weights),
+        dense=np.zeros((0, 0)) if method.dense is None else _plain(method.dense),
+        first_same_as_last=bool(np.array_equal(method.a[-1], method.b) and method.c[-1] == 1),
+        follow_troughs=settings.follow_troughs and bool(compiled.model.flows) and not driver.stiff,
+        longest=driver.longest_step,
+        patience=_PATIENCE if settings.handles_stiffness and not driver.stiff else _NEVER,
         most_tries=most_tries(compiled.model, method),
-        every_step=every_step,
+        every_step=driver.every_step,
     )
-    return partial(march_adaptive, stepper, method.stages, control, compiled.system_with_jacobian)
+    work, polynomial = new_work(system, stepper.stages), np.zeros(control.dense.shape[1])
+    output = np.zeros(system.lanes, np.int64)
+    return Adaptive(system, stepper, work, control, polynomial, output, *lane_array(system, 8))
 
 
-@lru_cache(maxsize=256)
-def _explicit(compiled: CompiledModel, tableau: Tableau, adaptive: bool) -> Explicit:
+def _runge_kutta(compiled: CompiledModel, tableau: Tableau, settings: Settings) -> Stepper:
+    if tableau.is_explicit:
+        return _explicit(compiled, tableau, adaptive=False)
+    return _implicit(compiled.system, tableau.a, tableau.b, tableau.c, settings)
+
+
+def _explicit(compiled: CompiledModel, tableau: Tableau, adaptive: bool) -> Stepper:
     # At a fixed step, stages that only serve the error estimate are left out.
     used = tableau.stages if adaptive else len(np.trim_zeros(tableau.b, "b"))
-    return Explicit(
-        compiled.fused_step(tableau, adaptive),
-        np.array(tableau.a[:used, :used]),
-        np.array(tableau.b[:used]),
-        np.array(tableau.c[:used]),
-        np.array(tableau.error_weights) if adaptive else np.zeros((0, used)),
+    if fused := compiled.fused_step(tableau, adaptive):
+        return Stepper(fused, 0, NOTHING, used, used - adaptive)
+    errors = tableau.error_weights if adaptive else None
+    method = Explicit(
+        *map(_plain, (tableau.a[:used, :used], tableau.b[:used], tableau.c[:used])),
+        np.zeros((0, used)) if errors is None else _plain(errors),
     )
+    return Stepper(0, explicit_step.address, method, used, used - adaptive)
 
 
-def _implicit(
-    compiled: CompiledModel, a: Floats, b: Floats, c: Floats, settings: Settings
-) -> Implicit:
-    stages, block = len(b), len(compiled.model.compartments)
-    like_k = (stages * compiled.system.size, compiled.lanes)
-    return Implicit(
-        np.array(a),
-        np.array(b),
-        np.array(c),
+def _implicit(system: System, a: Floats, b: Floats, c: Floats, settings: Settings) -> Stepper:
+    stages, block = len(b), system.states // system.districts
+    most = _MOST_NEWTON_ITERATIONS if settings.newton else _MOST_FIXED_POINT_ITERATIONS
+    method = Implicit(
+        _plain(a),
+        _plain(b),
+        _plain(c),
         settings.newton,
         settings.tolerance,
-        _MOST_NEWTON_ITERATIONS if settings.newton else _MOST_FIXED_POINT_ITERATIONS,
-        guess=np.zeros(like_k),
-        update=np.zeros(like_k),
-        jacobians=np.zeros((stages, block * block * compiled.districts, compiled.lanes)),
+        most if settings.step else _MOST_ADAPTIVE_ITERATIONS,
+        guess=lane_array(system, stages, system.size),
+        update=lane_array(system, stages, system.size),
+        jacobians=lane_array(system, stages, block * system.states),
         matrix=np.zeros((stages * block, stages * block + 1)),
-        last_change=np.zeros(compiled.lanes),
+        last_change=lane_array(system),
     )
+    return Stepper(0, implicit_step.address, method, stages, 0)
 
 
 def _multistep(
     compiled: CompiledModel, method: Multistep | PredictorCorrector, settings: Settings
-) -> Predicted | Solved:
-    shape = (method.steps, compiled.system.size, compiled.lanes)
-    history = History(np.zeros(shape), np.zeros(shape), np.zeros(1, np.int64), np.zeros(shape[1:]))
-
-    def formula(part: Multistep) -> Floats:
+) -> Stepper:
+    def rows(part: Multistep) -> Floats:
         return np.pad(np.array([part.alpha, part.beta]), ((0, 0), (method.steps - part.steps, 0)))
 
-    starter = starting_method(method)
+    system = compiled.system
+    starter = solver = _runge_kutta(compiled, starting_method(method), settings)
+    guess = lane_array(system, 0, 0)
     if isinstance(method, PredictorCorrector):
-        formulas = formula(method.predictor), formula(method.corrector)
-        return Predicted(
-            _explicit(compiled, starter, False), history, *formulas, method.corrections
-        )
-    if method.is_explicit:
-        formulas = formula(method), formula(method)
-        return Predicted(_explicit(compiled, starter, False), history, *formulas, 0)
-    weight = method.beta[-1:]
-    return Solved(
-        _implicit(compiled, starter.a, starter.b, starter.c, settings),
-        history,
-        formula(method),
-        _implicit(compiled, weight[None], weight, np.ones(1), settings),
+        formula, corrector, corrections = method.predictor, method.corrector, method.corrections
+    else:
+        formula, corrector, corrections = method, method, 0
+    if not formula.is_explicit:
+        solver = _implicit(system, formula.beta[None, -1:], formula.beta[-1:], np.ones(1), settings)
+        assert isinstance(solver.method, Implicit)
+        guess = solver.method.guess
+    history = lane_array(system, 2, method.steps, system.size)
+    formulas = Formulas(
+        starter, rows(formula), rows(corrector), corrections, solver, guess, *history
     )
+    return Stepper(0, multistep_step.address, formulas, starter.stages, 0)
 
 
 def starting_method(method: Multistep | PredictorCorrector) -> Tableau:
@@ -162,3 +167,7 @@ def starting_method(method: Multistep | PredictorCorrector) -> Tableau:
     starter = get_method(explicit if method.is_explicit else STIFF_METHOD)
     assert isinstance(starter, Tableau)
     return starter
+
+
+def _plain(array: Floats) -> Floats:
+    return np.ascontiguousarray(array, dtype=float)

@@ -1,8 +1,9 @@
 """A solver made ready once and run often."""
 
 import math
-from collections.abc import Callable, Iterable
-from functools import lru_cache
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from epiwidgets.models.expression import names
 from epiwidgets.models.inputs import Inputs, Values, resolve
 from epiwidgets.models.model import Model
 from epiwidgets.solvers import limits
-from epiwidgets.solvers.drivers import Driver, adaptive_driver, fixed_driver, stiff_driver
+from epiwidgets.solvers.drivers import Driver
 from epiwidgets.solvers.kernels import layout
-from epiwidgets.solvers.kernels.layout import Floats, Integers, Job
+from epiwidgets.solvers.kernels.layout import Job
+from epiwidgets.solvers.kernels.structs import Floats, Integers
 from epiwidgets.solvers.quantities import Recording, counted_flows, read_quantity
 from epiwidgets.solvers.results import Run, Runs
 from epiwidgets.solvers.settings import Settings, choose_settings
@@ -30,6 +32,7 @@ _FEWEST_RUNS_FOR_LANES = 5
 _FEWEST_RUNS_FOR_THREADS = 128
 # A rate that names t may hold a short pulse, which long steps would jump over.
 _FEWEST_STEPS_IF_TIME_APPEARS = 1000
+_NONE: Integers = np.zeros(0, np.int64)
 
 
 class Plan:
@@ -85,7 +88,6 @@ class Plan:
         """Return the recording, the kernels' report, and which runs were stiff."""
         settings, times = self.settings, self.times
         compiled, rows = _prepare(self.model, recorded, self._lanes(inputs))
-        stiff = _NONE
         if threads is None and inputs.runs * compiled.districts < _FEWEST_RUNS_FOR_THREADS:
             threads = 1
         if settings.step is not None:
@@ -93,15 +95,24 @@ class Plan:
             limits.check_steps(self.model, settings.method, settings.step, span, inputs.runs)
             if self._every_step:
                 times = grid(self.t_start, times[-1], settings.step, inputs.days[0])
-            job = self._job(inputs, times, rows)
-            _drive(lambda: fixed_driver(compiled, settings), job, compiled.lanes, threads)
-        else:
-            job = self._job(inputs, times, rows)
-            stiff = self._adapt(compiled, job, threads)
-            if self._every_step:
-                job = self._repeat_step_by_step(compiled, inputs, job, len(stiff) > 0)
+        job = self._job(inputs, times, rows)
+        driver = Driver(compiled, settings, self._longest_step())
+        spread(partial(driver, job), inputs.runs, compiled.lanes, threads)
+        stiff = job.report[:, layout.STATUS].nonzero()[0] if settings.handles_stiffness else _NONE
+        if len(stiff):
+            single = compile_model(self.model, compiled.counters, 1)
+            driver = replace(driver, compiled=single, stiff=True)
+            spread(partial(_solve_again, driver, job, stiff), len(stiff), 1, threads)
+        report = job.report
+        if self._every_step and settings.step is None:
+            # Now that their number is known, the same steps are taken again and kept.
+            points = (
+                1 + int(report[0, layout.STEPS]) + (report[0, layout.STATUS] != layout.FINISHED)
+            )
+            job = self._job(inputs, np.append(self.t_start, np.full(points - 1, times[-1])), rows)
+            replace(driver, every_step=True)(job, 0, 1)
         values = job.out.reshape(len(recorded), compiled.districts, *job.out.shape[1:])
-        return Recording(self.model, inputs, job.times, recorded, values), job.report, stiff
+        return Recording(self.model, inputs, job.times, recorded, values), report, stiff
 
     def _lanes(self, inputs: Inputs) -> int:
         if inputs.runs < _FEWEST_RUNS_FOR_LANES:
@@ -119,7 +130,15 @@ class Plan:
         out = np.empty((len(rows), inputs.runs, len(times)))
         report = np.empty((inputs.runs, layout.REPORT_SIZE))
         return Job(
-            inputs.days, inputs.values, inputs.initial, self.t_start, times, rows, out, report
+            np.ascontiguousarray(inputs.days),
+            inputs.values,
+            inputs.initial,
+            self.t_start,
+            times[-1],
+            times,
+            rows,
+            out,
+            report,
         )
 
     def _longest_step(self) -> float:
@@ -127,50 +146,12 @@ class Plan:
             return float(self.times[-1] - self.t_start) / _FEWEST_STEPS_IF_TIME_APPEARS
         return math.inf
 
-    def _adapt(self, compiled: CompiledModel, job: Job, threads: int | None) -> Integers:
-        """Solve with adaptive steps; solve the stiff runs again implicitly, and return them."""
-        settings, longest = self.settings, self._longest_step()
-        _drive(
-            lambda: adaptive_driver(compiled, settings, longest, False),
-            job,
-            compiled.lanes,
-            threads,
-        )
-        if not settings.handles_stiffness:
-            return _NONE
-        stiff = job.report[:, layout.STATUS].nonzero()[0]
-        single = compile_model(self.model, compiled.counters, 1) if len(stiff) else compiled
 
-        def solve_again(first: int, last: int) -> None:
-            driver = stiff_driver(single, settings, longest, False)
-            for run in stiff[first:last].tolist():
-                spent = job.report[run, layout.EVALUATIONS]
-                driver(job, run, run + 1)
-                job.report[run, layout.EVALUATIONS] += spent
-
-        if len(stiff):
-            spread(solve_again, len(stiff), 1, threads)
-        return stiff
-
-    def _repeat_step_by_step(
-        self, compiled: CompiledModel, inputs: Inputs, counted: Job, stiff: bool
-    ) -> Job:
-        """Repeat a run whose number of steps is now known, keeping each step."""
-        times = np.full(int(counted.report[0, layout.STEPS]) + 1, self.times[-1])
-        times[0] = self.t_start
-        if counted.report[0, layout.STATUS] != layout.FINISHED:
-            times = np.append(times, self.times[-1])
-        job = self._job(inputs, times, counted.recorded)
-        driver = stiff_driver if stiff else adaptive_driver
-        driver(compiled, self.settings, self._longest_step(), True)(job, 0, 1)
-        return job._replace(report=counted.report)
-
-
-_NONE: Integers = np.zeros(0, np.int64)
-
-
-def _drive(make_driver: Callable[[], Driver], job: Job, lanes: int, threads: int | None) -> None:
-    spread(lambda first, last: make_driver()(job, first, last), len(job.report), lanes, threads)
+def _solve_again(driver: Driver, job: Job, runs: Integers, first: int, last: int) -> None:
+    for run in runs[first:last].tolist():
+        spent = job.report[run, layout.EVALUATIONS]
+        driver(job, run, run + 1)
+        job.report[run, layout.EVALUATIONS] += spent
 
 
 def _needed(model: Model, outputs: Any) -> tuple[str, ...]:

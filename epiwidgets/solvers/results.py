@@ -14,7 +14,7 @@ from epiwidgets.models.schedule import Schedule
 from epiwidgets.solvers.diagnosis import diagnose, troubled_runs
 from epiwidgets.solvers.drivers import STIFF_METHOD
 from epiwidgets.solvers.kernels import layout
-from epiwidgets.solvers.kernels.layout import Floats, Integers
+from epiwidgets.solvers.kernels.structs import Floats, Integers
 from epiwidgets.solvers.quantities import Recording, read_quantity
 from epiwidgets.solvers.settings import Settings
 

@@ -1,6 +1,7 @@
 """A model made ready for the kernels: its slopes, counters and gates, as machine code."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, lru_cache, reduce
 
 import numpy as np
@@ -9,7 +10,9 @@ from epiwidgets.methods.tableau import Tableau
 from epiwidgets.models.calculus import differentiate
 from epiwidgets.models.expression import Call, Expr, Name, Number
 from epiwidgets.models.model import Flow, Model
+from epiwidgets.solvers.kernels import commuting
 from epiwidgets.solvers.kernels.layout import System
+from epiwidgets.solvers.kernels.structs import NOTHING, Struct
 from epiwidgets.solvers.native.functions import compile_expressions, compile_step
 from epiwidgets.solvers.native.program import MachineCode
 from epiwidgets.solvers.quantities import counted_flows
@@ -35,21 +38,19 @@ class CompiledModel:
     @cached_property
     def system(self) -> System:
         """For explicit methods."""
+        constants: Struct = NOTHING
         if self.model.districts:
-            from epiwidgets.solvers.kernels import commuting
-
-            constants = commuting.pack_constants(
-                self.model.districts, self.lanes, bool(self.counters)
-            )
+            constants = commuting.describe(self.model.districts, self.lanes, bool(self.counters))
             slopes = commuting.slopes.address
         else:
-            constants, slopes = np.zeros(1), self._compile(self._slopes)
+            slopes = self._compile(self._slopes)
         index = self.model.compartments.index
         gates = [(index(f.source or ""), index(f.target) if f.target else -1) for f in self._gated]
         return System(
             slopes=slopes,
             jacobian=0,
             constants=constants,
+            inputs=len(self._inputs),
             states=len(self.model.compartments) * self.districts,
             size=len(self.rows) * self.districts,
             districts=self.districts,
@@ -61,14 +62,12 @@ class CompiledModel:
     def system_with_jacobian(self) -> System:
         """For Newton's method."""
         if self.model.districts:
-            from epiwidgets.solvers.kernels import commuting
-
-            return self.system._replace(jacobian=commuting.jacobian.address)
+            return replace(self.system, jacobian=commuting.jacobian.address)
         states = self.model.compartments
         entries = [
             differentiate(slope, by) for slope in self._slopes[: len(states)] for by in states
         ]
-        return self.system._replace(jacobian=self._compile(tuple(entries)))
+        return replace(self.system, jacobian=self._compile(tuple(entries)))
 
     def fused_step(self, tableau: Tableau, adaptive: bool) -> int:
         """The address of a whole step, or 0 where the kernels must go stage by stage."""

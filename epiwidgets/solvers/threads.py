@@ -28,7 +28,7 @@ def _pool(_process: int) -> ThreadPoolExecutor:
 def spread(
     function: Callable[[int, int], None], count: int, chunk: int, threads: int | None = None
 ) -> None:
-    """Call ``function(first, last)`` on pieces of ``range(count)`` that are multiples of ``chunk``."""
+    """Call ``function(first, last)`` on pieces of ``range(count)``, each of whole chunks."""
     chunks = -(-count // chunk)
     threads = 1 if chunks <= 1 else min(threads or available_cores(), chunks)
     if threads == 1:

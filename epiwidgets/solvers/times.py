@@ -1,13 +1,14 @@
 """The times at which a run is reported."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from epiwidgets.errors import InputError, positive_number, quote
 from epiwidgets.solvers.kernels.fixed import SLACK
-from epiwidgets.solvers.kernels.layout import Floats
+from epiwidgets.solvers.kernels.structs import Floats
 from epiwidgets.solvers.limits import MOST_STEPS
 
 EVERY_STEP = "steps"
@@ -59,6 +60,6 @@ def grid(t_start: float, t_end: float, step: float, changes: Floats) -> Floats:
     edges = [t_start, *np.unique(changes[(changes > t_start) & (changes < t_end)]), t_end]
     pieces = [
         start + step * np.arange(max(math.ceil((stop - start) / step - SLACK), 1))
-        for start, stop in zip(edges, edges[1:], strict=False)
+        for start, stop in pairwise(edges)
     ]
     return np.concatenate([*pieces, [t_end]])

@@ -1,7 +1,5 @@
 """The driver for adaptive steps. Each lane keeps its own time and step size."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from epiwidgets.solvers.kernels.control import (
@@ -11,10 +9,9 @@ from epiwidgets.solvers.kernels.control import (
     step_factor,
 )
 from epiwidgets.solvers.kernels.gates import set_gates, share_until_empty
-from epiwidgets.solvers.kernels.jit import call, inlined, inner, kernel
+from epiwidgets.solvers.kernels.jit import Routine, call, inlined
 from epiwidgets.solvers.kernels.layout import (
     EVALUATIONS,
-    FINISHED,
     OUT_OF_STEPS,
     REJECTED,
     STALLED,
@@ -22,237 +19,190 @@ from epiwidgets.solvers.kernels.layout import (
     STEPS,
     STIFF,
     STOPPED_AT,
-    Floats,
     Job,
+    Stepper,
     System,
     Work,
+    attempt,
     begin_block,
     end_block,
-    fill,
-    lane_array,
     load_parameters,
-    new_work,
     note_lowest,
 )
-from epiwidgets.solvers.kernels.stepping import attempt
+from epiwidgets.solvers.kernels.structs import Indices, Struct, Table, Vector
 
 _TROUGH_FLOOR = 1e-100
 _SHORTEST_STEP = 1e-290
 _RESOLUTION = 1e-15  # a step shorter than this share of t would not move the clock
 
 
-class Lanes(NamedTuple):
-    """Where each lane stands: one value per lane."""
+class Adaptive(Struct):
+    """All that the driver needs besides the job. Most vectors say where each lane stands."""
 
-    proposal: Floats  # the step that the error control asks for; 0 to choose afresh
-    stop: Floats  # the next change of parameters, or the end
-    target: Floats  # the time that the next step must not pass
-    output: Floats  # the next output's index
-    stale: Floats  # 1 where the first stage in work.k is not the slope at (t, y)
-    error: Floats
-    coarse_error: Floats
-    accepted: Floats
-    evaluations: Floats  # as they stood before the lane last idled
+    system: System
+    stepper: Stepper
+    work: Work
+    control: Control
+    polynomial: Vector  # the dense output of one state over one step
+    output: Indices  # the next output's index
+    proposal: Vector  # the step that the error control asks for; 0 to choose afresh
+    stop: Vector  # the next change of parameters, or the end
+    target: Vector  # the time that the next step must not pass
+    stale: Vector  # 1 where the first stage in work.k is not the slope at (t, y)
+    error: Vector
+    coarse_error: Vector
+    accepted: Vector
+    evaluations: Vector  # as they stood when the lane last ran
 
 
-@kernel
-def march_adaptive(
-    method: Any, stages: int, control: Control, system: System, job: Job, first: int, last: int
-) -> None:
+@Routine
+def march_adaptive(driver: Adaptive, job: Job, first: int, last: int) -> None:
     """Solve runs ``first`` to ``last``. Steps end exactly where a parameter changes."""
-    work = new_work(system, job, stages)
-    r = lane_array(9, system.lanes)
-    lanes = Lanes(r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8])
-    polynomial = lane_array(1, control.dense.shape[1])[0]
+    system, work, outputs = driver.system, driver.work, len(job.times)
     for block in range(first, last, system.lanes):
         begin_block(system, job, work, block)
-        _march_block(method, control, system, job, work, lanes, polynomial, block)
+        for lane in range(system.lanes):
+            driver.stop[lane], driver.evaluations[lane] = job.t_start, 0.0
+            driver.output[lane] = 0 if block + lane < last else outputs
+            if driver.output[lane] == 0 and job.times[0] == job.t_start:
+                _record(driver, job, work.y, block, lane)
+        while _prepare(driver, job, block):
+            attempt(driver.stepper, system, work, False)
+            measure_errors(driver.control, system, work, driver.error, driver.coarse_error)
+            for lane in range(system.lanes):
+                driver.accepted[lane] = 0.0
+                if driver.output[lane] < outputs:
+                    at_gate = _judge(driver, lane)
+                    if driver.accepted[lane]:
+                        _write_outputs(driver, job, block, lane)
+                    if driver.output[lane] < outputs:
+                        _stop_if_hopeless(driver, job, at_gate, block, lane)
+                    driver.evaluations[lane] = work.report[EVALUATIONS, lane]
+            _commit(driver)
+        for lane in range(system.lanes):
+            work.report[EVALUATIONS, lane] = driver.evaluations[lane]
         end_block(system, job, work, block)
 
 
-@inner
-def _march_block(
-    method: Any,
-    control: Control,
-    system: System,
-    job: Job,
-    work: Work,
-    lanes: Lanes,
-    polynomial: Floats,
-    block: int,
-) -> None:
-    outputs = len(job.times)
-    fill(lanes.stop, job.t_start)
-    fill(lanes.evaluations, 0.0)
-    for lane in range(system.lanes):
-        lanes.output[lane] = 0 if block + lane < len(job.report) else outputs
-        if lanes.output[lane] == 0 and job.times[0] == job.t_start:
-            _record(job, work.y, lanes, block, lane)
-        # Idle lanes compute too, so they need parameters.
-        load_parameters(job, work.p, block + lane, lane, job.t_start)
-    while _prepare(control, system, job, work, lanes, block):
-        attempt(method, system, work, False)
-        measure_errors(control, system, work, lanes.error, lanes.coarse_error)
-        for lane in range(system.lanes):
-            lanes.accepted[lane] = 0.0
-            if lanes.output[lane] < outputs:
-                _judge(control, system, job, work, lanes, polynomial, block, lane)
-                lanes.evaluations[lane] = work.report[EVALUATIONS, lane]
-        _commit(control, system, work, lanes.accepted)
-    for lane in range(system.lanes):
-        work.report[EVALUATIONS, lane] = lanes.evaluations[lane]
-
-
 @inlined
-def _prepare(
-    control: Control, system: System, job: Job, work: Work, lanes: Lanes, block: int
-) -> bool:
+def _prepare(driver: Adaptive, job: Job, block: int) -> bool:
     """Set each lane's parameters, first stage and step; return whether any lane is running."""
+    system, work, control = driver.system, driver.work, driver.control
     running = stale = False
     for lane in range(system.lanes):
-        if lanes.output[lane] < len(job.times):
-            running = True
-            if work.t[lane] == lanes.stop[lane]:
-                lanes.stop[lane] = load_parameters(job, work.p, block + lane, lane, work.t[lane])
-                lanes.proposal[lane], lanes.stale[lane] = 0.0, 1.0
-            if len(system.gates) and set_gates(system, work, lane):
-                lanes.proposal[lane], lanes.stale[lane] = 0.0, 1.0
-            stale |= lanes.stale[lane] > 0
+        if driver.output[lane] < len(job.times):
+            running, jumped = True, work.t[lane] == driver.stop[lane]
+            if jumped:
+                driver.stop[lane] = load_parameters(job, work.p, block + lane, lane, work.t[lane])
+            if (len(system.gates) and set_gates(system, work, lane)) or jumped:
+                driver.proposal[lane], driver.stale[lane] = 0.0, 1.0
+            stale |= driver.stale[lane] > 0
     if stale:
         call(system.slopes, (work.t, work.y, work.p, work.k, system.constants))
     for lane in range(system.lanes):
         work.h[lane] = 0.0
-        if lanes.output[lane] < len(job.times):
-            work.report[EVALUATIONS, lane] += lanes.stale[lane]
-            lanes.stale[lane] = 0.0
-            if lanes.proposal[lane] == 0:
-                lanes.proposal[lane] = first_step(control, system, work, lane)
-            target = lanes.stop[lane]
+        if driver.output[lane] < len(job.times):
+            work.report[EVALUATIONS, lane] += driver.stale[lane]
+            driver.stale[lane] = 0.0
+            if driver.proposal[lane] == 0:
+                driver.proposal[lane] = first_step(control, system, work, lane)
+            target = driver.stop[lane]
             if len(control.dense) == 0 and not control.every_step:
-                target = min(target, job.times[int(lanes.output[lane])])
-            lanes.target[lane] = target
-            work.h[lane] = min(lanes.proposal[lane], control.longest, target - work.t[lane])
+                target = min(target, job.times[driver.output[lane]])
+            driver.target[lane] = target
+            work.h[lane] = min(min(driver.proposal[lane], control.longest), target - work.t[lane])
     return running
 
 
 @inlined
-def _judge(
-    control: Control,
-    system: System,
-    job: Job,
-    work: Work,
-    lanes: Lanes,
-    polynomial: Floats,
-    block: int,
-    lane: int,
-) -> None:
-    """Accept or reject one lane's step, write the outputs that it passed, and size the next."""
-    t, h, error = work.t[lane], work.h[lane], lanes.error[lane]
+def _judge(driver: Adaptive, lane: int) -> bool:
+    """Accept or reject a lane's step and size the next; return whether a gate cut it short."""
+    system, work, error = driver.system, driver.work, driver.error[lane]
+    h = work.h[lane]
     share = share_until_empty(system, work, lane) if len(system.gates) and error <= 1 else 1.0
-    proposal = h * step_factor(control, error)
+    proposal = h * (share if share < 1 else step_factor(driver.control, error))
     if error <= 1 and share == 1:
-        landed = h >= lanes.target[lane] - t
-        work.t[lane] = lanes.target[lane] if landed else min(t + h, lanes.target[lane])
         work.report[STEPS, lane] += 1
-        lanes.accepted[lane] = 1.0
-        lanes.stale[lane] = not control.first_same_as_last
-        # A step cut short to land, or to empty a source, says little about the next one.
-        lanes.proposal[lane] = max(proposal, lanes.proposal[lane]) if landed else proposal
-        if control.every_step:
-            job.times[int(lanes.output[lane])] = work.t[lane]
-        elif len(control.dense):
-            _interpolate(control, system, job, work, lanes, polynomial, t, block, lane)
-        output = int(lanes.output[lane])
-        if output < len(job.times) and job.times[output] == work.t[lane]:
-            _record(job, work.y_new, lanes, block, lane)
+        driver.accepted[lane] = 1.0
+        driver.stale[lane] = 0.0 if driver.control.first_same_as_last else 1.0
+        if h >= driver.target[lane] - work.t[lane]:
+            # A step cut short to land says little about the next one.
+            proposal = max(proposal, driver.proposal[lane])
     else:
         work.report[REJECTED, lane] += 1
-        lanes.proposal[lane] = share * h if share < 1 else proposal
-    if lanes.output[lane] < len(job.times):
-        status = _reason_to_stop(control, job, work, lanes.proposal[lane], share < 1, lane)
-        if status != FINISHED:
-            _give_up(job, work, lanes, status, block, lane)
+    driver.proposal[lane] = proposal
+    return share < 1
 
 
 @inlined
-def _reason_to_stop(
-    control: Control, job: Job, work: Work, proposal: float, at_gate: bool, lane: int
-) -> int:
+def _write_outputs(driver: Adaptive, job: Job, block: int, lane: int) -> None:
+    """Move a lane's clock over its accepted step, and write the outputs that it passes."""
+    work, dense, polynomial = driver.work, driver.control.dense, driver.polynomial
+    t, h, target = work.t[lane], work.h[lane], driver.target[lane]
+    end = work.t[lane] = target if h >= target - t else min(t + h, target)
+    first = last = driver.output[lane]
+    if driver.control.every_step:
+        job.times[first] = end
+    while job.times[last] < end:
+        last += 1
+    for i in range(len(job.recorded) if last > first else 0):
+        row, out = job.recorded[i], job.out[i, block + lane]
+        for power in range(len(polynomial)):
+            total = 0.0
+            for stage in range(len(dense)):
+                total += dense[stage, power] * work.k[stage, row, lane]
+            polynomial[power] = h * total
+        for output in range(first, last):
+            theta, change = (job.times[output] - t) / h, 0.0
+            for power in range(len(polynomial) - 1, -1, -1):
+                change = (change + polynomial[power]) * theta
+            out[output] = work.y[row, lane] + change
+    driver.output[lane] = last
+    if job.times[last] == end:
+        _record(driver, job, work.y_new, block, lane)
+
+
+@inlined
+def _record(driver: Adaptive, job: Job, y: Table, block: int, lane: int) -> None:
+    for i in range(len(job.recorded)):
+        job.out[i, block + lane, driver.output[lane]] = y[job.recorded[i], lane]
+    driver.output[lane] += 1
+
+
+@inlined
+def _stop_if_hopeless(driver: Adaptive, job: Job, at_gate: bool, block: int, lane: int) -> None:
+    work, control, proposal = driver.work, driver.control, driver.proposal[lane]
     t, tries = work.t[lane], work.report[STEPS, lane] + work.report[REJECTED, lane]
     shrinking = not (at_gate or proposal > work.h[lane])
     if shrinking and not proposal > max(_RESOLUTION * abs(t), _SHORTEST_STEP):
-        return STALLED
-    if tries >= control.most_tries:
-        return OUT_OF_STEPS
-    # Stiffness shows as many small steps with no end in sight.
-    if tries >= control.patience and job.times[-1] - t > 5 * control.patience * proposal:
-        return FINISHED if at_gate else STIFF
-    return FINISHED
-
-
-@inner
-def _give_up(job: Job, work: Work, lanes: Lanes, status: int, block: int, lane: int) -> None:
-    work.report[STATUS, lane] = status
-    work.report[STOPPED_AT, lane] = work.t[lane]
-    for i in range(len(job.recorded)):
-        fill(job.out[i][block + lane][int(lanes.output[lane]) :], np.nan)
-    lanes.output[lane] = len(job.times)
-
-
-@inlined
-def _record(job: Job, y: Floats, lanes: Lanes, block: int, lane: int) -> None:
-    for i in range(len(job.recorded)):
-        job.out[i, block + lane, int(lanes.output[lane])] = y[job.recorded[i], lane]
-    lanes.output[lane] += 1
-
-
-@inlined
-def _interpolate(
-    control: Control,
-    system: System,
-    job: Job,
-    work: Work,
-    lanes: Lanes,
-    polynomial: Floats,
-    t: float,
-    block: int,
-    lane: int,
-) -> None:
-    """Write the outputs strictly inside the step from ``t``, by the method's dense output."""
-    first = last = int(lanes.output[lane])
-    while job.times[last] < work.t[lane]:
-        last += 1
-    if last == first:
+        status = STALLED
+    elif tries >= control.most_tries:
+        status = OUT_OF_STEPS
+    elif (
+        shrinking and tries >= control.patience and job.t_end - t > 5 * control.patience * proposal
+    ):
+        status = STIFF  # many small steps, with no end in sight
+    else:
         return
-    lanes.output[lane] = last
-    h, times = work.h[lane], job.times[first:last]
-    per_step = 1 / h
+    work.report[STATUS, lane], work.report[STOPPED_AT, lane] = status, t
     for i in range(len(job.recorded)):
-        row = job.recorded[i]
-        for power in range(len(polynomial)):
-            total = 0.0
-            for stage in range(len(control.dense)):
-                total += control.dense[stage, power] * work.k[stage * system.size + row, lane]
-            polynomial[power] = h * total
-        out = job.out[i][block + lane][first:last]
-        for output in range(len(times)):
-            theta, increment = (times[output] - t) * per_step, 0.0
-            for power in range(len(polynomial) - 1, -1, -1):
-                increment = (increment + polynomial[power]) * theta
-            out[output] = work.y[row, lane] + increment
+        for output in range(driver.output[lane], len(job.times)):
+            job.out[i, block + lane, output] = np.nan
+    driver.output[lane] = len(job.times)
 
 
 @inlined
-def _commit(control: Control, system: System, work: Work, accepted: Floats) -> None:
-    last_stage = work.k[len(work.k) - system.size :]
-    for i in range(system.size):
-        for lane in range(system.lanes):
+def _commit(driver: Adaptive) -> None:
+    work, accepted = driver.work, driver.accepted
+    y, first_stage, last_stage = work.y, work.k[0], work.k[len(work.k) - 1]
+    for i in range(len(y)):
+        for lane in range(len(accepted)):
             if accepted[lane]:
-                work.y[i, lane] = work.y_new[i, lane]
-                work.k[i, lane] = last_stage[i, lane]
+                y[i, lane] = work.y_new[i, lane]
+                first_stage[i, lane] = last_stage[i, lane]
     note_lowest(work)
-    if control.follow_troughs:
+    if driver.control.follow_troughs:
         # Once a compartment has held people, its last traces matter: the next wave grows from them.
         for i in range(work.floor.size):
-            if work.y.flat[i] > work.floor.flat[i]:
+            if y.flat[i] > work.floor.flat[i]:
                 work.floor.flat[i] = _TROUGH_FLOOR

@@ -1,127 +1,111 @@
 """The driver for a fixed step. All lanes of a block share their times and their schedule's days."""
 
-from typing import Any
-
 from epiwidgets.solvers.kernels.gates import set_gates, share_until_empty
-from epiwidgets.solvers.kernels.jit import inlined, inner, kernel
+from epiwidgets.solvers.kernels.jit import Routine, call, inner
 from epiwidgets.solvers.kernels.layout import (
+    EVALUATIONS,
     FINISHED,
     NOT_CONVERGED,
-    REPORT_SIZE,
     STATUS,
     STEPS,
     STOPPED_AT,
-    Floats,
     Job,
+    Stepper,
     System,
     Work,
+    attempt,
     begin_block,
     copy,
     count,
     end_block,
     fill,
-    lane_array,
     load_parameters,
-    new_work,
     note_lowest,
 )
-from epiwidgets.solvers.kernels.stepping import attempt, hurry, restart
+from epiwidgets.solvers.kernels.structs import Struct, Table, Vector
 
 # A time within this share of a step from a grid point is that grid point.
 SLACK = 1e-9
 _MOST_TRIES_AT_A_GATE = 200
 
 
-@kernel
-def march_fixed(
-    method: Any, stages: int, h: float, system: System, job: Job, first: int, last: int
-) -> None:
+class Fixed(Struct):
+    """All that the driver needs besides the job."""
+
+    system: System
+    stepper: Stepper
+    work: Work
+    h: float
+    left: Vector  # of the current step
+    kept_y: Table  # the run, during a side step
+    kept_report: Table
+
+
+@Routine
+def march_fixed(driver: Fixed, job: Job, first: int, last: int) -> None:
     """Solve runs ``first`` to ``last``. The grid starts afresh wherever a parameter changes."""
-    work = new_work(system, job, stages)
-    spare = lane_array(system.size + REPORT_SIZE + 1, system.lanes)
+    system, stepper, work, h = driver.system, driver.stepper, driver.work, driver.h
+    # With nothing to watch for, the generated step runs in place.
+    in_place = stepper.fused != 0 and len(system.gates) == 0
     for block in range(first, last, system.lanes):
         begin_block(system, job, work, block)
-        _march_block(method, h, system, job, work, spare, block)
+        start = stop = target = job.t_start
+        done = output = 0
+        while output < len(job.times):
+            if target == stop:
+                start, done, work.remembered[0] = stop, 0, 0
+                for lane in range(system.lanes):
+                    stop = load_parameters(job, work.p, block + lane, lane, start)
+                fill(work.h, h)
+            target = min(job.times[output], stop)
+            whole = int((target - start) / h + SLACK)
+            for index in range(done, whole):
+                if in_place:
+                    fill(work.t, start + index * h)
+                    call(stepper.fused, (work.t, work.h, work.y, work.p, work.y, work.k, work.k))
+                    note_lowest(work)
+                else:
+                    _step(driver, start + index * h, h)
+            done, t = whole, start + whole * h
+            off_grid = target - t > SLACK * h or (whole == 0 and target > t)
+            if target == stop:
+                count(work, STEPS, whole + off_grid)
+                count(work, EVALUATIONS, whole * stepper.evaluations * in_place)
+            if off_grid:
+                copy(work.y, driver.kept_y)
+                copy(work.report, driver.kept_report)
+                _step(driver, t, target - t)
+                fill(work.h, h)
+            if target == job.times[output]:
+                runs = min(system.lanes, len(job.report) - block)
+                for i in range(len(job.recorded)):
+                    for lane in range(runs):
+                        job.out[i, block + lane, output] = work.y[job.recorded[i], lane]
+                output += 1
+            if off_grid and target < stop:
+                # That was a side step to an output time: only its failure, if any, is kept.
+                copy(driver.kept_y, work.y)
+                copy(driver.kept_report[STEPS:], work.report[STEPS:])
         end_block(system, job, work, block)
 
 
 @inner
-def _march_block(
-    method: Any, h: float, system: System, job: Job, work: Work, spare: Floats, block: int
-) -> None:
-    start, output = job.t_start, 0
-    while output < len(job.times):
-        stop = start
-        for lane in range(system.lanes):
-            stop = load_parameters(job, work.p, block + lane, lane, start)
-        restart(method)
-        done = 0
-        while output < len(job.times):
-            target = min(job.times[output], stop)
-            whole = int((target - start) / h + SLACK)
-            fill(work.h, h)
-            if not hurry(method, system, work, (start, done, whole)):
-                for index in range(done, whole):
-                    _step(method, system, work, spare[-1], start + index * h, h, True)
-            count(work, STEPS, whole - done)
-            done, t = whole, start + whole * h
-            off_grid = target - t > SLACK * h or (whole == 0 and target > t)
-            aside = off_grid and target < stop
-            if aside:
-                _put_aside(system, work, spare)
-            if off_grid:
-                _step(method, system, work, spare[-1], t, target - t, False)
-                count(work, STEPS, 1)
-            if target == job.times[output]:
-                _record(system, job, work, block, output)
-                output += 1
-            if aside:
-                _take_back(system, work, spare)
-            if target == stop:
-                break
-        start = stop
-
-
-@inner
-def _put_aside(system: System, work: Work, spare: Floats) -> None:
-    """Keep the run as it is, while a side step reaches an output time between grid points."""
-    copy(work.y, spare[: system.size])
-    copy(work.report, spare[system.size : -1])
-
-
-@inner
-def _take_back(system: System, work: Work, spare: Floats) -> None:
-    copy(spare, work.y)
-    # The side step's work does not count, but its failure does.
-    copy(spare[system.size + STEPS :], work.report[STEPS:])
-
-
-@inlined
-def _record(system: System, job: Job, work: Work, block: int, output: int) -> None:
-    lanes = min(system.lanes, len(job.report) - block)
-    for i in range(len(job.recorded)):
-        row, out = work.y[job.recorded[i]], job.out[i][block:]
-        for lane in range(lanes):
-            out[lane, output] = row[lane]
-
-
-@inner
-def _step(
-    method: Any, system: System, work: Work, left: Floats, t: float, h: float, on_grid: bool
-) -> None:
+def _step(driver: Fixed, t: float, h: float) -> None:
     """Advance ``work.y`` by ``h``: in one piece, or in several where a gate's source empties."""
+    system, work, left = driver.system, driver.work, driver.left
     fill(work.t, t)
     fill(work.h, h)
     fill(left, h)
-    for tries in range(_MOST_TRIES_AT_A_GATE + 1):
+    tries, unfinished = 0, True
+    while unfinished:
         if len(system.gates):
-            moved = False
             for lane in range(system.lanes):
-                moved |= set_gates(system, work, lane)
-            if moved or tries:
-                restart(method)
-        attempt(method, system, work, on_grid and tries == 0)
-        unfinished = False
+                if set_gates(system, work, lane) or tries:
+                    work.remembered[0] = 0
+        on_grid = h == driver.h and tries == 0
+        attempt(driver.stepper, system, work, on_grid)
+        work.remembered[0] += on_grid
+        tries, unfinished = tries + 1, False
         for lane in range(system.lanes):
             if left[lane] == 0:
                 continue
@@ -130,9 +114,7 @@ def _step(
                 work.report[STOPPED_AT, lane] = work.t[lane]
             share = share_until_empty(system, work, lane) if len(system.gates) else 1.0
             if 0 < share < 1 and tries < _MOST_TRIES_AT_A_GATE:
-                # The last try takes what is left of the step, whatever comes of it.
-                last_try = tries + 1 == _MOST_TRIES_AT_A_GATE
-                work.h[lane] = left[lane] if last_try else share * work.h[lane]
+                work.h[lane] *= share
             else:
                 for i in range(system.size):
                     work.y[i, lane] = work.y_new[i, lane]
@@ -141,5 +123,3 @@ def _step(
                 work.h[lane] = left[lane]
             unfinished |= left[lane] > 0
         note_lowest(work)
-        if not unfinished:
-            break

@@ -1,191 +1,139 @@
 """One step of an implicit Runge-Kutta method, by Newton's method or fixed-point iteration."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from epiwidgets.solvers.kernels.explicit import combine
-from epiwidgets.solvers.kernels.jit import call, inner
+from epiwidgets.solvers.kernels.explicit import advance
+from epiwidgets.solvers.kernels.jit import Routine, call, inner
 from epiwidgets.solvers.kernels.layout import (
     EVALUATIONS,
     ITERATIONS,
     JACOBIANS,
-    Floats,
     System,
     Work,
     copy,
     fill,
 )
 from epiwidgets.solvers.kernels.linear import solve_in_place
+from epiwidgets.solvers.kernels.structs import Cube, Struct, Table, Vector
 
 # Below this size, a change that has stopped shrinking is round-off in a stiff model's slopes.
 _NOISE = 1e-9
-_PENDING = 1.0
 
 
-class Implicit(NamedTuple):
+class Implicit(Struct):
     """An implicit tableau, how to iterate, and the iteration's scratch space."""
 
-    a: Floats
-    b: Floats
-    c: Floats
+    a: Table
+    b: Vector
+    c: Vector
     newton: bool
     tolerance: float
     most_iterations: int
-    guess: Floats  # like work.k: the stages of the previous step
-    update: Floats  # like work.k
-    jacobians: Floats  # (stages, districts * block * block, lanes)
-    matrix: Floats  # (stages * block, stages * block + 1)
-    last_change: Floats  # (lanes,)
+    guess: Cube  # like work.k: the stages of the previous step
+    update: Cube  # like work.k
+    jacobians: Cube  # (stages, block * block * districts, lanes)
+    matrix: Table  # (stages * block, stages * block + 1)
+    last_change: Vector
 
 
 @inner
-def _evaluate_stages(
-    method: Implicit, system: System, work: Work, start: Floats, jacobians: bool
-) -> None:
+def _evaluate_stages(method: Implicit, system: System, work: Work) -> None:
     """Put the slopes at the current stage values in ``method.update``."""
+    t, y = work.stage_t, work.stage_y
     for stage in range(len(method.b)):
-        combine(method.a[stage], work.k, work.h, start, True, work.stage_y)
+        advance(method.a[stage], work, y)
         for lane in range(system.lanes):
-            work.stage_t[lane] = work.t[lane] + method.c[stage] * work.h[lane]
-        slopes = method.update[stage * system.size :]
-        call(system.slopes, (work.stage_t, work.stage_y, work.p, slopes, system.constants))
-        if jacobians:
-            out = method.jacobians[stage]
-            call(system.jacobian, (work.stage_t, work.stage_y, work.p, out, system.constants))
+            t[lane] = work.t[lane] + method.c[stage] * work.h[lane]
+        call(system.slopes, (t, y, work.p, method.update[stage], system.constants))
+        if method.newton:
+            call(system.jacobian, (t, y, work.p, method.jacobians[stage], system.constants))
 
 
 @inner
 def _newton_update(method: Implicit, system: System, h: float, lane: int) -> None:
     """Turn the residual in ``method.update`` into Newton's update, one district at a time."""
-    stages, block, matrix = len(method.b), system.states // system.districts, method.matrix
-    for district in range(system.districts):
+    stages, districts, matrix = len(method.b), system.districts, method.matrix
+    block, last = system.states // districts, len(matrix)
+    for district in range(districts):
         for stage in range(stages):
             for i in range(block):
                 row = matrix[stage * block + i]
                 for j in range(block):
-                    entry = method.jacobians[stage, (i * block + j) * system.districts + district]
+                    entry = method.jacobians[stage, (i * block + j) * districts + district, lane]
                     # sqrt(I) has no finite slope at 0; leaving it out only slows convergence.
-                    slope = entry[lane] if abs(entry[lane]) < np.inf else 0.0
+                    slope = entry if abs(entry) < np.inf else 0.0
                     for other in range(stages):
                         row[other * block + j] = -h * method.a[stage, other] * slope
                 row[stage * block + i] += 1.0
-                row[-1] = method.update[stage * system.size + i * system.districts + district, lane]
+                row[last] = method.update[stage, i * districts + district, lane]
         solve_in_place(matrix)
-        for stage in range(stages):
-            for i in range(block):
-                place = stage * system.size + i * system.districts + district
-                method.update[place, lane] = matrix[stage * block + i, -1]
+        for row_number in range(last):
+            place = row_number % block * districts + district
+            method.update[row_number // block, place, lane] = matrix[row_number, last]
 
 
 @inner
-def _improve(method: Implicit, system: System, work: Work, start: Floats, lane: int) -> float:
-    """Update one lane's stages; return the largest relative change that this makes to a state."""
-    stages, h = len(method.b), work.h[lane]
-    for row in range(stages * system.size):
-        method.update[row, lane] -= work.k[row, lane]
-    if method.newton:
-        _newton_update(method, system, h, lane)
-    change = 0.0
+def _apply_update(method: Implicit, system: System, work: Work, lane: int) -> bool:
+    """Update one lane's stages, and unmark it if they converged; return whether to go on."""
+    stages, h, change = len(method.b), work.h[lane], 0.0
     for stage in range(stages):
         for i in range(system.states):
-            row = stage * system.size + i
-            work.k[row, lane] += method.update[row, lane]
-            scale = abs(start[i, lane]) + abs(h * work.k[row, lane]) + work.floor[i, lane]
-            if not scale < np.inf:
-                return np.nan
-            change = max(change, abs(h * method.update[row, lane]) / scale)
+            update = method.update[stage, i, lane]
+            work.k[stage, i, lane] += update
+            scale = abs(work.y[i, lane]) + abs(h * work.k[stage, i, lane]) + work.floor[i, lane]
+            relative = abs(h * update) / scale
+            if relative > change or not scale < np.inf:
+                change = relative if scale < np.inf else np.nan
     work.report[ITERATIONS, lane] += 1
     work.report[EVALUATIONS, lane] += stages
     work.report[JACOBIANS, lane] += stages * method.newton
-    return change
+    rate = change / method.last_change[lane]
+    method.last_change[lane] = change
+    # What is left of a geometric series of changes; the first change gives no rate yet.
+    left = change * rate / (1 - rate) if 0 < rate < 1 else change
+    if left <= method.tolerance or (rate >= 1 and change <= _NOISE):
+        work.failed[lane] = 0.0
+        return False
+    return change < np.inf
 
 
-@inner
-def _iterate(method: Implicit, system: System, work: Work, start: Floats) -> bool:
-    """Iterate the lanes marked in ``work.failed``, unmarking each as it converges."""
-    fill(method.last_change, np.inf)
-    for iteration in range(method.most_iterations):
-        _evaluate_stages(method, system, work, start, method.newton)
-        pending = False
-        for lane in range(system.lanes):
-            if work.failed[lane] and not np.isnan(method.last_change[lane]):
-                change = _improve(method, system, work, start, lane)
-                rate = change / method.last_change[lane]
-                method.last_change[lane] = change
-                if rate >= 1:
-                    converged = change <= _NOISE
-                else:
-                    # What is left of a geometric series of changes.
-                    left = change * rate / (1 - rate) if iteration else change
-                    converged = left <= method.tolerance
-                if converged:
-                    work.failed[lane] = 0.0
-                elif not np.isnan(change):
-                    pending = True
-        if not pending:
-            break
-    for lane in range(system.lanes):  # noqa: SIM110 (numba compiles no generators)
-        if work.failed[lane]:
-            return False
-    return True
+@Routine
+def implicit_step(method: Implicit, system: System, work: Work, on_grid: bool) -> None:
+    """Leave ``work.y_new`` NaN, and ``work.failed`` set, where the iteration does not converge.
 
-
-@inner
-def implicit_step(method: Implicit, system: System, work: Work, start: Floats, warm: bool) -> None:
-    """Step from ``start`` to ``work.y_new``, which is NaN where ``work.failed`` is set.
-
-    A ``warm`` step starts from the previous warm step's stages and, failing that, like any other.
+    It starts from the previous step's stages if there are any and, failing that, from zero.
     """
-    rows = len(method.b) * system.size
-    fill(work.failed, _PENDING)
-    if warm:
-        copy(method.guess, work.k[:rows])
-    if not (warm and _iterate(method, system, work, start)):
+    stages, k = len(method.b), work.k
+    fill(work.failed, 1.0)
+    for trial in range(0 if on_grid and work.remembered[0] else 1, 2):
+        for row in range(stages * system.size):
+            for lane in range(system.lanes):
+                if work.failed[lane]:
+                    place = row * system.lanes + lane
+                    k.flat[place] = 0.0 if trial else method.guess.flat[place]
+        fill(method.last_change, np.inf)
+        iterations, pending = 0, False
         for lane in range(system.lanes):
-            if work.failed[lane]:
-                for row in range(rows):
-                    work.k[row, lane] = 0.0
-        _iterate(method, system, work, start)
+            pending |= work.failed[lane] > 0
+        while pending and iterations < method.most_iterations:
+            iterations, pending = iterations + 1, False
+            _evaluate_stages(method, system, work)
+            for i in range(method.update.size):
+                method.update.flat[i] -= k.flat[i]
+            for lane in range(system.lanes):
+                if work.failed[lane] and method.last_change[lane] >= 0:  # not NaN
+                    if method.newton:
+                        _newton_update(method, system, work.h[lane], lane)
+                    pending |= _apply_update(method, system, work, lane)
     if system.size > system.states:
         # Nothing depends on the counters, so they only need the converged stages.
-        _evaluate_stages(method, system, work, start, False)
-        for row in range(rows):
-            if row % system.size >= system.states:
-                copy(method.update[row], work.k[row])
-    if warm:
-        copy(work.k, method.guess)
-    combine(method.b, work.k, work.h, start, True, work.y_new)
+        _evaluate_stages(method, system, work)
+        for stage in range(stages):
+            copy(method.update[stage][system.states :], k[stage][system.states :])
+    if on_grid:
+        copy(k, method.guess)
+    advance(method.b, work, work.y_new)
     for lane in range(system.lanes):
         if work.failed[lane]:
             for i in range(system.size):
                 work.y_new[i, lane] = np.nan
-
-
-class Doubling(NamedTuple):
-    """An implicit method that estimates its error by comparing one step with two halves."""
-
-    method: Implicit
-    halfway: Floats  # (size, lanes)
-    started: Floats  # (lanes,)
-
-
-@inner
-def doubled_step(doubling: Doubling, system: System, work: Work) -> None:
-    whole = work.error[: system.size]
-    implicit_step(doubling.method, system, work, work.y, False)
-    copy(work.y_new, whole)
-    copy(work.t, doubling.started)
-    for lane in range(system.lanes):
-        work.h[lane] /= 2
-    implicit_step(doubling.method, system, work, work.y, False)
-    copy(work.y_new, doubling.halfway)
-    for lane in range(system.lanes):
-        work.t[lane] += work.h[lane]
-    implicit_step(doubling.method, system, work, doubling.halfway, False)
-    copy(doubling.started, work.t)
-    for lane in range(system.lanes):
-        work.h[lane] *= 2
-    # Runge's rule would divide by 2^p - 1, but stiff problems can lower the order p.
-    for i in range(whole.size):
-        whole.flat[i] -= work.y_new.flat[i]

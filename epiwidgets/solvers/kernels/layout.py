@@ -1,18 +1,23 @@
-"""What the kernels are handed: the system, the job, and their work arrays.
+"""What the kernels are handed: the system, the method, the job, and their work arrays.
 
 A block of runs advances together, one run to a lane. The lane is the last axis of every work
 array, so that loops over it become SIMD instructions. A single run is a block of one lane.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epiwidgets.solvers.kernels.jit import inlined, inner, kernel
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from epiwidgets.solvers.kernels.jit import call, inlined, inner
+from epiwidgets.solvers.kernels.structs import (
+    Cube,
+    Floats,
+    IndexTable,
+    Indices,
+    Struct,
+    Table,
+    Vector,
+)
 
 # What is reported for each run: the columns of Job.report and the rows of Work.report.
 STATUS, STOPPED_AT, LOWEST, STEPS, REJECTED, EVALUATIONS, ITERATIONS, JACOBIANS = range(8)
@@ -23,77 +28,104 @@ FINISHED, NOT_CONVERGED, STALLED, OUT_OF_STEPS, STIFF = range(5)
 _CACHE_LINE = 8  # doubles
 
 
-class System(NamedTuple):
+class System(Struct):
     """A compiled model."""
 
     slopes: int  # the address of f(t, y, p, out, constants)
     jacobian: int  # likewise; writes one square block per district
-    constants: Floats
+    constants: Struct  # what those two need besides
+    inputs: int  # the parameters, then 1 or 0 for each gate
     states: int
     size: int  # the states, then the counters behind cumulative(X)
     districts: int
     lanes: int
-    gates: Integers  # (source, target or -1) of each flow that stops when its source is empty
+    gates: IndexTable  # (source, target or -1) of each flow that stops when its source is empty
 
 
-class Job(NamedTuple):
+class Stepper(Struct):
+    """A method, ready to step: a generated function, or else a routine and its struct."""
+
+    fused: int  # the address of step(t, h, y, p, y_new, k, error), or 0
+    routine: int  # the address of step(method, system, work, on_grid)
+    method: Struct
+    stages: int
+    evaluations: int  # of the slopes in each step, unless the routine counts them
+
+
+class Job(Struct):
     """Inputs and outputs. An input with one row serves every run."""
 
-    days: Floats  # (rows, segments): when each segment of constant parameters starts
-    values: Floats  # (rows, segments, parameters)
-    initial: Floats  # (rows, states)
+    days: Table  # (rows, segments): when each segment of constant parameters starts
+    values: Cube  # (rows, segments, parameters)
+    initial: Table  # (rows, states)
     t_start: float
-    times: Floats
-    recorded: Integers  # which rows of y go to `out`
-    out: Floats  # (recorded, runs, times)
-    report: Floats  # (runs, REPORT_SIZE)
+    t_end: float
+    times: Vector
+    recorded: Indices  # which rows of y go to `out`
+    out: Cube  # (recorded, runs, times)
+    report: Table  # (runs, REPORT_SIZE)
 
 
-class Work(NamedTuple):
+class Work(Struct):
     """Scratch space for one block."""
 
-    t: Floats
-    h: Floats
-    y: Floats  # (size, lanes)
-    p: Floats  # the parameters, then 1 or 0 for each gate
-    y_new: Floats
-    k: Floats  # (stages * size, lanes)
-    error: Floats  # (2 * size, lanes)
-    stage_t: Floats
-    stage_y: Floats
-    failed: Floats  # 1 where the last attempt's iteration did not converge
-    floor: Floats  # (states, lanes): below this size a state's error counts as absolute
-    lowest: Floats  # (states, lanes)
-    report: Floats  # (REPORT_SIZE, lanes)
+    t: Vector
+    h: Vector
+    y: Table  # (size, lanes)
+    p: Table
+    y_new: Table
+    k: Cube  # (stages, size, lanes)
+    error: Cube  # (2, size, lanes)
+    stage_t: Vector
+    stage_y: Table
+    failed: Vector  # 1 where the last attempt's iteration did not converge
+    floor: Table  # (states, lanes): below this size a state's error counts as absolute
+    lowest: Table  # (states, lanes)
+    report: Table  # (REPORT_SIZE, lanes)
+    remembered: Indices  # one element: the steps on the grid since the slope last jumped
 
 
-@kernel
-def lane_array(rows: int, lanes: int) -> Floats:
+def lane_array(system: System, *rows: int) -> Floats:
     """Zeros that start on a cache line, so that no SIMD load straddles two."""
-    padded = np.zeros(rows * lanes + _CACHE_LINE)
-    skip = -np.int64(padded.ctypes.data // 8) % _CACHE_LINE
-    return padded[skip : skip + rows * lanes].reshape(rows, lanes)
+    if system.lanes == 1:
+        return np.zeros((*rows, 1))
+    size = math.prod(rows) * system.lanes
+    padded = np.zeros(size + _CACHE_LINE)
+    skip = -padded.ctypes.data // 8 % _CACHE_LINE
+    return padded[skip : skip + size].reshape(*rows, system.lanes)
 
 
-@kernel
-def new_work(system: System, job: Job, stages: int) -> Work:
-    size, lanes = system.size, system.lanes
-    single = lane_array(4, lanes)
+def new_work(system: System, stages: int) -> Work:
     return Work(
-        single[0],
-        single[1],
-        lane_array(size, lanes),
-        lane_array(job.values.shape[2] + len(system.gates), lanes),
-        lane_array(size, lanes),
-        lane_array(stages * size, lanes),
-        lane_array(2 * size, lanes),
-        single[2],
-        lane_array(size, lanes),
-        single[3],
-        lane_array(system.states, lanes),
-        lane_array(system.states, lanes),
-        lane_array(REPORT_SIZE, lanes),
+        t=lane_array(system),
+        h=lane_array(system),
+        y=lane_array(system, system.size),
+        p=lane_array(system, system.inputs),
+        y_new=lane_array(system, system.size),
+        k=lane_array(system, stages, system.size),
+        error=lane_array(system, 2, system.size),
+        stage_t=lane_array(system),
+        stage_y=lane_array(system, system.size),
+        failed=lane_array(system),
+        floor=lane_array(system, system.states),
+        lowest=lane_array(system, system.states),
+        report=lane_array(system, REPORT_SIZE),
+        remembered=np.zeros(1, np.int64),
     )
+
+
+@inlined
+def attempt(stepper: Stepper, system: System, work: Work, on_grid: bool) -> None:
+    """Step by ``work.h`` from ``work.y`` to ``work.y_new``.
+
+    A step that is not ``on_grid`` neither uses nor changes the method's memory of earlier steps.
+    """
+    if stepper.fused:
+        call(stepper.fused, (work.t, work.h, work.y, work.p, work.y_new, work.k, work.error))
+    else:
+        call(stepper.routine, (stepper.method, system, work, on_grid))
+    for lane in range(system.lanes):
+        work.report[EVALUATIONS, lane] += stepper.evaluations
 
 
 @inlined
@@ -140,7 +172,7 @@ def load_parameters(job: Job, p: Floats, run: int, lane: int, t: float) -> float
             past = middle
     for i in range(job.values.shape[2]):
         p[i, lane] = job.values[row_of(job.values, run), segment, i]
-    return min(days[past], job.times[-1]) if past < len(days) else job.times[-1]
+    return min(days[past], job.t_end) if past < len(days) else job.t_end
 
 
 @inner

@@ -4,11 +4,11 @@ LAPACK would need SciPy loaded, and at these sizes a call into it costs more tha
 """
 
 from epiwidgets.solvers.kernels.jit import inner
-from epiwidgets.solvers.kernels.layout import Floats
+from epiwidgets.solvers.kernels.structs import Table
 
 
 @inner
-def solve_in_place(augmented: Floats) -> None:
+def solve_in_place(augmented: Table) -> None:
     """Replace the last column of ``[A | b]`` by the solution of ``A x = b``.
 
     A singular matrix leaves values that are not finite.

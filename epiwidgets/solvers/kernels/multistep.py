@@ -1,91 +1,74 @@
 """One step of a linear multistep method or of a predictor-corrector pair."""
 
-from typing import NamedTuple
-
-from epiwidgets.solvers.kernels.explicit import Explicit
-from epiwidgets.solvers.kernels.implicit import Implicit, implicit_step
-from epiwidgets.solvers.kernels.jit import call, inlined, inner
+from epiwidgets.solvers.kernels.jit import Routine, call, inner
 from epiwidgets.solvers.kernels.layout import (
     EVALUATIONS,
-    Floats,
-    Integers,
+    Stepper,
     System,
     Work,
+    attempt,
     copy,
     count,
     fill,
 )
+from epiwidgets.solvers.kernels.structs import Cube, Struct, Table
 
 
-class History(NamedTuple):
-    """The last k states and slopes, in a ring."""
+class Formulas(Struct):
+    """A formula and its history. Each formula is two rows, alpha and beta, oldest first.
 
-    y: Floats  # (k, size, lanes)
-    slopes: Floats
-    length: Integers  # one element: the points stored since the last restart
-    known: Floats  # (size, lanes): the part of a formula that the history settles
+    An explicit ``formula`` may be followed by passes of a corrector: P(EC)^m E. An implicit one is
+    solved by ``solver``, as a Runge-Kutta method of one stage.
+    """
 
-
-class Predicted(NamedTuple):
-    """An explicit formula, then ``corrections`` passes of an implicit one: P(EC)^m E."""
-
-    starter: Explicit
-    history: History
-    predictor: Floats  # alpha and beta as two rows, oldest first
-    corrector: Floats
+    starter: Stepper
+    formula: Table
+    corrector: Table
     corrections: int
-
-
-class Solved(NamedTuple):
-    """An implicit formula, solved as a Runge-Kutta method of one stage."""
-
-    starter: Implicit
-    history: History
-    formula: Floats
-    stage: Implicit
+    solver: Stepper
+    guess: Cube  # where the solver starts
+    states: Cube  # (k, size, lanes): a ring, as is the next
+    slopes: Cube
 
 
 @inner
-def remember(history: History, system: System, work: Work) -> bool:
-    """Store the current point and its slope; return whether the history is full."""
-    place = history.length[0] % len(history.y)
-    copy(work.y, history.y[place])
-    call(system.slopes, (work.t, work.y, work.p, history.slopes[place], system.constants))
-    count(work, EVALUATIONS, 1)
-    history.length[0] += 1
-    return history.length[0] >= len(history.y)
+def _sum_history(method: Formulas, formula: Table, work: Work, out: Table) -> None:
+    """Compute the part of a formula that the history settles."""
+    steps = len(method.states)
+    fill(out, 0.0)
+    for term in range(2 * steps):  # the small terms first
+        age = term % steps
+        place = (work.remembered[0] + 1 + age) % steps
+        weight = work.h[0] * formula[1, age] if term < steps else -formula[0, age]
+        past = method.slopes[place] if term < steps else method.states[place]
+        if weight != 0:
+            for i in range(out.size):
+                out.flat[i] += weight * past.flat[i]
 
 
-@inlined
-def _sum_history(history: History, formula: Floats, h: float) -> None:
-    known = history.known
-    fill(known, 0.0)
-    for kind in range(1, -1, -1):  # the small terms first
-        for age in range(len(history.y)):
-            place = (history.length[0] + age) % len(history.y)
-            weight = h * formula[1, age] if kind else -formula[0, age]
-            past = history.slopes[place] if kind else history.y[place]
-            if weight != 0:
+@Routine
+def multistep_step(method: Formulas, system: System, work: Work, on_grid: bool) -> None:
+    steps = len(method.states)
+    newest = work.remembered[0] % steps
+    if on_grid:
+        copy(work.y, method.states[newest])
+        call(system.slopes, (work.t, work.y, work.p, method.slopes[newest], system.constants))
+        count(work, EVALUATIONS, 1)
+    if not on_grid or work.remembered[0] + 1 < steps:
+        attempt(method.starter, system, work, False)
+    elif method.formula[1, steps] != 0:
+        _sum_history(method, method.formula, work, work.y)
+        copy(method.slopes[newest], method.guess[0])
+        attempt(method.solver, system, work, True)
+        copy(method.states[newest], work.y)
+    else:
+        _sum_history(method, method.formula, work, work.y_new)
+        if method.corrections:
+            known, weight = work.stage_y, work.h[0] * method.corrector[1, steps]
+            _sum_history(method, method.corrector, work, known)
+            fill(work.stage_t, work.t[0] + work.h[0])
+            for _ in range(method.corrections):
+                call(system.slopes, (work.stage_t, work.y_new, work.p, work.k, system.constants))
                 for i in range(known.size):
-                    known.flat[i] += weight * past.flat[i]
-
-
-@inner
-def predicted_step(method: Predicted, system: System, work: Work) -> None:
-    h, known = work.h[0], method.history.known
-    _sum_history(method.history, method.predictor, h)
-    copy(known, work.y_new)
-    if method.corrections:
-        _sum_history(method.history, method.corrector, h)
-        fill(work.stage_t, work.t[0] + h)
-    for _ in range(method.corrections):
-        call(system.slopes, (work.stage_t, work.y_new, work.p, work.k, system.constants))
-        for i in range(known.size):
-            work.y_new.flat[i] = known.flat[i] + h * method.corrector[1, -1] * work.k.flat[i]
-    count(work, EVALUATIONS, method.corrections)
-
-
-@inner
-def solved_step(method: Solved, system: System, work: Work) -> None:
-    _sum_history(method.history, method.formula, work.h[0])
-    implicit_step(method.stage, system, work, method.history.known, True)
+                    work.y_new.flat[i] = known.flat[i] + weight * work.k.flat[i]
+                count(work, EVALUATIONS, 1)

@@ -1,6 +1,6 @@
 """The functions that are generated for a model: slopes, Jacobians and whole steps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 from epiwidgets.methods.tableau import Tableau
@@ -47,7 +47,7 @@ def compile_step(
     parameters = _load(program, "p", inputs)
     k = [[program.load("k", row) for row in rows]] if adaptive else []
 
-    def combine(start: Value | None, weights: Sequence[float], row: int) -> Value:
+    def combine(start: Value | None, weights: Iterable[float], row: int) -> Value:
         return _weighted_sum(program, start, h, weights, [stage[row] for stage in k])
 
     for stage in range(len(k), tableau.stages):
@@ -73,7 +73,7 @@ def _load(program: Program, argument: str, names: Sequence[str]) -> Mapping[str,
 
 
 def _weighted_sum(
-    program: Program, start: Value | None, h: Value, weights: Sequence[float], k: Sequence[Value]
+    program: Program, start: Value | None, h: Value, weights: Iterable[float], k: Sequence[Value]
 ) -> Value:
     """``start + h * sum(weights * k)``, with the increment summed first to limit round-off."""
     total = None
