@@ -44,7 +44,7 @@ class Derivation:
         total = np.zeros(np.shape(s))
         for j, factor in enumerate(self.basis):
             difference = (-1) ** j * np.diff(values, j)[0]
-            total += difference * np.polyval(np.array(factor[::-1], dtype=float), s)
+            total += difference * np.polyval(np.array(factor[::-1], dtype=float), np.asarray(s))
         return total
 
     @property
@@ -190,10 +190,8 @@ def _as_multistep(role: str, given: str | Multistep) -> Multistep:
 def _derive(nodes: tuple[int, ...]) -> Derivation:
     basis: list[Polynomial] = [(Fraction(1),)]
     for j, node in enumerate(nodes[:-1], start=1):
-        times_s, times_one = (0, *basis[-1]), (*basis[-1], 0)
-        basis.append(
-            tuple(Fraction(x - node * y, j) for x, y in zip(times_s, times_one, strict=True))
-        )
+        times_s, times_one = (Fraction(), *basis[-1]), (*basis[-1], Fraction())
+        basis.append(tuple((x - node * y) / j for x, y in zip(times_s, times_one, strict=True)))
     integrals = [
         sum((factor / (power + 1) for power, factor in enumerate(polynomial)), Fraction())
         for polynomial in basis

@@ -31,7 +31,7 @@ def stability_formula(rows: Sequence[Row], weights: Row) -> Any:
         for part in stability_coefficients(rows, weights)
     )
     rounded = any(entry.is_rounded for row in (*rows, weights) for entry in row)
-    return (top / bottom).evalf(15) if rounded else top / bottom
+    return sympy.N(top / bottom, 15) if rounded else top / bottom
 
 
 def quotient_latex(top: list[Any], bottom: list[Any]) -> str:

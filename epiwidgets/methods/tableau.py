@@ -210,7 +210,8 @@ class Tableau(MethodBase):
         fractions = [entry.fraction for entry in row if entry.fraction is not None]
         if len(fractions) == len(row):
             return coefficient("c", sum(fractions))
-        return coefficient("c", sum(entry.exact() for entry in row).expand())
+        first, *rest = (entry.exact() for entry in row)
+        return coefficient("c", sum(rest, first).expand())
 
     def _one_per_stage(self, what: str, entries: object) -> Row:
         row = coefficients(what, entries, MOST_STAGES)

@@ -70,6 +70,12 @@ def local_steps(problem: Problem, method: Method, h: float, windows: list[Floats
     ]
     values = problem.measure_states(times[:, -1], np.concatenate(ends))
 
+    # The solver splits a step in which a source runs dry, so that step is not the method's own.
+    whole = ~problem.runs_dry(states[np.searchsorted(reference.t, times)])
+    if not whole.any():
+        raise InputError(f"A compartment empties within every step of {h:g}. Use a smaller one.")
+    times, values = times[whole], values[whole]
+
     # An error that the reference carries into a step is in both ends, and cancels.
     before, after = np.searchsorted(reference.t, times[:, -2:]).T
     drift = reference.values(check=True) - exact

@@ -1,10 +1,12 @@
 """An initial value problem, and the quantity by which a study judges its solutions."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiwidgets.errors import InputError, positive_number, quote
 from epiwidgets.models.catalogue import get_model
@@ -45,6 +47,13 @@ class Problem:
         """The stretches of the run on which no parameter changes."""
         edges = [*np.unique(self.inputs.days[0][self.inputs.days[0] < self.t_end]), self.t_end]
         return [(float(a), float(b)) for a, b in pairwise(edges)]
+
+    def runs_dry(self, states: Floats) -> NDArray[np.bool_]:
+        """For each run of states (..., times, state), whether a flow stops or starts within it."""
+        flows, names = self.model.flows, self.model.compartments
+        sources = [names.index(f.source) for f in flows if f.stops_when_empty and f.source]
+        empty = states[..., sources] <= 0
+        return np.asarray((empty != empty[..., :1, :]).any(axis=(-2, -1)))
 
     def plan(self, **options: Any) -> Plan:
         return Plan(self.model, t_end=self.t_end, **options)
@@ -106,7 +115,8 @@ def pose(
 
 def falling(what: str, values: Any, most: float) -> Floats:
     """Check a list of steps or tolerances, and sort it from the largest down."""
-    if isinstance(values, str) or not hasattr(values, "__len__") or np.ndim(values) != 1:
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    if isinstance(values, str) or not isinstance(values, Collection):
         raise InputError(f"{what} must be a list of numbers, not {quote(values)}.")
     if not 1 <= len(values) <= _MOST_SETTINGS:
         raise InputError(f"{what} must have 1 to {_MOST_SETTINGS} entries, not {len(values):,}.")

@@ -123,7 +123,7 @@ def eigenvalues(
             )
     else:
         own = problem.solve(times=times or "steps", tolerance=1e-6).t
-        extra = [_thinned(own, 100), [start for start, _ in problem.periods]]
+        extra = [_thinned(own, 100), np.array(problem.periods)[:, 0]]
         even = np.linspace(0, problem.t_end, _DEFAULT_TIMES)
         t = _thinned(np.union1d(even, np.concatenate(extra)), affordable)
     values = np.full((len(t), size), np.nan, dtype=complex)

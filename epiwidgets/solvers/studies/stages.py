@@ -139,4 +139,4 @@ def _implicit_slopes(field: Field, ha: Floats, times: Floats, base: Floats) -> F
 def _solve_each(matrices: Floats, sides: Floats) -> Floats:
     singular = np.linalg.slogdet(matrices).sign == 0
     matrices[singular], sides[singular] = np.eye(matrices.shape[1]), np.nan
-    return np.linalg.solve(matrices, sides)
+    return np.linalg.solve(matrices, sides).astype(float, copy=False)

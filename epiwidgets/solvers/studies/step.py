@@ -104,6 +104,9 @@ def one_step(
     exact = states[np.searchsorted(reference.t, times)]
     stages = take_steps(Field(problem, times[0]), method, step, times[None, :-1], exact[None, :-1])
     end = float(stages.end[0, column])
+    warnings = [] if np.isfinite(end) else ["The step gave no finite value. Try a smaller one."]
+    if problem.runs_dry(exact):
+        warnings.append("A compartment empties within this step. The solver would split it there.")
     return Step(
         quantity=quantity,
         t=float(times[-2]),
@@ -118,7 +121,7 @@ def one_step(
         weights=stages.weights,
         curve_t=reference.t,
         curve=states[:, column],
-        warnings=() if np.isfinite(end) else ("The step gave no finite value. Try a smaller one.",),
+        warnings=tuple(warnings),
         _problem=problem,
     )
 
