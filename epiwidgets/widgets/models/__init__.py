@@ -1,0 +1,1 @@
+"""Widgets that show a model and let one be typed."""

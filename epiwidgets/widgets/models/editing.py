@@ -1,0 +1,60 @@
+"""What goes into the editor's box, and what survives an edit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from epiwidgets.models.language.assembly import TYPED_ID
+from epiwidgets.models.model import Model
+from epiwidgets.models.starting import starting_values, text_with_values
+from epiwidgets.scenarios.scenario import Scenario
+
+
+def editable(scenario: Scenario) -> Model:
+    """Return the scenario's model as a typed one, with a built-in model's values written out."""
+    model = scenario.model
+    if model.id == TYPED_ID:
+        return model
+    params = {
+        name: value if isinstance(value, float) else value.at(0)
+        for name, value in scenario.params.items()
+    }
+    initial = {
+        name: value if isinstance(value, float) else float(value.sum())
+        for name, value in scenario.initial.items()
+    }
+    return Model.from_text(text_with_values(model, params, initial, scenario.t_end))
+
+
+def changed_by_hand(scenario: Scenario, before: Model, after: Model) -> dict[str, Any]:
+    """Return what sliders, schedules or data have set, except where the edit sets it anew."""
+    params, initial = starting_values(before)
+
+    def moved(now: Mapping[str, Any], preset: Mapping[str, float], name: str) -> bool:
+        value = now.get(name, preset[name])
+        return not isinstance(value, float) or f"{value:.12g}" != f"{preset[name]:.12g}"
+
+    kept: dict[str, Any] = {
+        "params": {
+            name: scenario.params[name]
+            for name, each in after.parameters.items()
+            if name in params
+            and each.value == before.parameters[name].value
+            and moved(scenario.params, params, name)
+        }
+    }
+    if _occupied(before) != _occupied(after):
+        kept["initial"] = dict(after.initial)
+    elif not scenario.model.districts:
+        same = [name for name in after.compartments if name in initial]
+        kept["initial"] = {
+            name: scenario.initial[name] for name in same if moved(scenario.initial, initial, name)
+        }
+    if before.t_end != after.t_end:
+        kept["t_end"] = after.t_end
+    elif scenario.t_end != before.t_end:
+        kept["t_end"] = scenario.t_end
+    return kept
+
+
+def _occupied(model: Model) -> dict[str, float]:
+    return {name: value for name, value in model.initial.items() if value}
