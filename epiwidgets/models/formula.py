@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -39,12 +39,11 @@ Matrix = list[list[Any]]
 
 
 def r0_latex(model: Model, inputs: Inputs | None = None) -> str | None:
-    """Return the right-hand side of R₀ = …, or None. S* is S in the disease-free state."""
+    """Return R₀ = … in LaTeX, or None. A starred S is S in the disease-free state."""
     formula = r0_formula(model, inputs)
     if formula is None:
         return None
-    text = wrapped(formula)
-    return rf"\begin{{aligned}}[t] &{text} \end{{aligned}}" if "&" in text else text
+    return rf"\begin{{aligned}} R_0 &= {wrapped(formula)} \end{{aligned}}"
 
 
 def r0_formula(model: Model, inputs: Inputs | None = None) -> Expr | None:
@@ -129,7 +128,7 @@ def _candidates(model: Model, settled: tuple[tuple[str, Expr], ...]) -> list[Exp
     def offspring(pairs: list[tuple[int, int]]) -> Expr:
         terms = [new[row][k] * times[start][k] for row, start in pairs for k in range(count)]
         trees = [_tree(term, order) for term in terms if term != 0]
-        return substitute(reduce(add, trees, ZERO), shown)
+        return substitute(signed_sum([(1, tree) for tree in trees]), shown)
 
     try:
         found = [offspring([(row, row) for row in entered])]

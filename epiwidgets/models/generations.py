@@ -114,7 +114,7 @@ class Generations:
             bent = ~np.isclose((self._slopes(known, count) * heads).sum(axis=2), linear, 1e-7, 0)
             scale = np.where(bent & (linear != 0), (rates - np.nan_to_num(imported)) / linear, 1.0)
             per_head = first * scale[..., None]
-            own = (bent | (imported != 0))[..., None] & self.leaves.any(axis=0)[:, None]
+            own = (bent | (imported != 0))[..., None] & self.leaves.T.any(axis=1, keepdims=True)
             per_head = np.where(own, self.leaves.T * rates[..., None] / heads, per_head)
             return self.gains @ per_head, self.losses @ per_head
 

@@ -5,10 +5,8 @@ from epiwidgets.models.model import Flow, Model
 from epiwidgets.models.printing import Printer
 from epiwidgets.models.spelling import GREEK, stem_and_subscript
 
-_COMMANDS = {letter: "\\" + word for word, letter in GREEK.items()} | {
-    "ο": "o",
-    "ε": r"\varepsilon",
-}
+_COMMANDS = {letter: "\\" + word for word, letter in GREEK.items()}
+_COMMANDS |= {"ο": "o", "ε": r"\varepsilon", "φ": r"\varphi"}
 _WIDEST_LINE = 48  # in characters of the Unicode form
 _FORCES = {
     "visitors": r"\beta \sum_j \frac{M_{ji}}{N_j}\,\frac{I_j}{N_j}",
@@ -89,7 +87,7 @@ def wrapped(expr: Expr) -> str:
     for term, plain in zip(to_latex.terms(expr), Printer().terms(expr), strict=True):
         length = sum(character not in "_^{}\u2009" for character in plain)
         if width and width + length > _WIDEST_LINE:
-            text, width = text + r" \\ &\quad", 0
+            text, width = text + r" \\ &\quad {}", 0
         text, width = f"{text} {term}", width + length
     return text.strip()
 

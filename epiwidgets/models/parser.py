@@ -107,7 +107,7 @@ class _Parser:
 
     def comparison(self) -> Expr:
         left = self.sum()
-        chain = None
+        chain: Expr | None = None
         while sign := self.take(*COMPARISONS):
             right = self.sum()
             link = Call(sign, (left, right))

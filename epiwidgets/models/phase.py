@@ -47,7 +47,7 @@ class Plane:
         taken = (self.x, self.y, model.deaths, *model.infected)
         free = [name for name in model.compartments if name not in taken] if model.flows else []
         liked = [name for name in (model.compartments[0], "R") if name in free]
-        return (liked or free[::-1] or [None])[0]
+        return next(iter(liked or free[::-1]), None)
 
     @property
     def hidden(self) -> list[str]:

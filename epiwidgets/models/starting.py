@@ -66,7 +66,8 @@ def text_with_values(
             value = params[name]
             slider = f"[{min(parameter.low, value):.12g}, {max(parameter.high, value):.12g}]"
             lines.append(f"{name} = {value:.12g} in {slider}  # {parameter.meaning}")
-    lines += [f"{name}(0) = {value:.12g}" for name, value in initial.items() if value]
+    occupied = {name: value for name, value in initial.items() if value}
+    lines += [f"{name}(0) = {value:.12g}" for name, value in (occupied or initial).items()]
     if "N" in params:
         lines.append(f"N = {params['N']:.12g}")
     lines.append(f"t_end = {t_end:.12g}")

@@ -33,6 +33,7 @@ class Slot:
     below: float = 2.0
     x: float = 0.0
     y: float = 0.0
+    is_loose: bool = False  # the free end of a birth or a death
     before: list["Slot"] = field(default_factory=list, repr=False)
     after: list["Slot"] = field(default_factory=list, repr=False)
 
@@ -106,7 +107,7 @@ def _chain(
     """Return the slots of one arrow from tail to head, and the one that holds its label."""
     ends = [boxes[name] for name in (source, target) if name]
     if len(ends) == 1:
-        label = Slot(ends[0].column + (1 if source else -1))
+        label = Slot(ends[0].column + (1 if source else -1), is_loose=True)
         chain = [ends[0], label] if source else [label, ends[0]]
     else:
         tail, head = ends
@@ -133,6 +134,8 @@ def _order(columns: list[list[Slot]], polish: bool) -> None:
     for sweep in range(8 if polish else 1):
         side = "after" if sweep % 2 else "before"
         for column in reversed(columns) if sweep % 2 else columns:
+            if sweep % 4 == 2:  # settles ties the other way
+                column.reverse()
             column.sort(key=lambda s: fmean([n.y for n in getattr(s, side)] or [s.y]))
             number(column)
         crossings = sum(map(_crossings, columns)) if polish else 0
@@ -152,14 +155,24 @@ def _place(column: list[Slot]) -> None:
     """Move slots as near to their neighbours as their order and sizes allow."""
     gaps = [upper.below + _SPACING + lower.above for upper, lower in pairwise(column)]
     offsets = list(accumulate(gaps, initial=0.0))
-    groups: list[list[float]] = []
+    groups: list[list[tuple[float, float]]] = []  # of wanted heights, with their weights
     for slot, offset in zip(column, offsets, strict=True):
-        groups.append([median([n.y for n in slot.before + slot.after] or [slot.y]) - offset])
-        while len(groups) > 1 and fmean(groups[-2]) > fmean(groups[-1]):
+        groups.append([(_wanted_height(slot) - offset, 1e-6 if slot.is_loose else 1.0)])
+        while len(groups) > 1 and _level(groups[-2]) > _level(groups[-1]):
             groups[-2:] = [groups[-2] + groups[-1]]
-    levels = [level for group in groups for level in [fmean(group)] * len(group)]
+    levels = [level for group in groups for level in [_level(group)] * len(group)]
     for slot, level, offset in zip(column, levels, offsets, strict=True):
         slot.y = level + offset
+
+
+def _level(group: list[tuple[float, float]]) -> float:
+    return sum(height * weight for height, weight in group) / sum(weight for _, weight in group)
+
+
+def _wanted_height(slot: Slot) -> float:
+    # Births and deaths give way, or they would bend a row of boxes into a staircase.
+    pulling = [n for n in slot.before + slot.after if not n.is_loose]
+    return median([n.y for n in pulling] or [slot.y])
 
 
 def _spread(columns: list[list[Slot]]) -> dict[int, tuple[float, float]]:

@@ -14,7 +14,7 @@ from epiwidgets.models.printing import Printer
 
 _LABEL_SIZE = 14
 _NAME_SIZE = 18
-_WIDEST_LABEL = 150
+_WIDEST_LABEL = 200
 _HEAD = 8
 _SCRIPT = re.compile(r"([_^])\{([^{}]*)\}")
 _printed = Printer()
@@ -54,7 +54,8 @@ def diagram_svg(model: Model, colours: Mapping[str, str] | None = None) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:.0f} {height:.0f}" '
         f'width="{width:.0f}" height="{height:.0f}" role="img" '
         f'aria-label="{escape(_description(model))}" fill="currentColor" '
-        f'font-family="system-ui, sans-serif">{"".join(parts)}</svg>'
+        'font-family="system-ui, sans-serif" style="max-width: 100%; height: auto">'
+        f"{''.join(parts)}</svg>"
     )
 
 
@@ -79,7 +80,8 @@ def _character_width(character: str) -> float:
 def _labels(model: Model) -> tuple[list[str], list[str]]:
     if model.districts:
         return ["λ_{i}\u2009S_{i}", "γ\u2009I_{i}"], ["One copy for each district i."]
-    labels, footnotes = [], []
+    labels: list[str] = []
+    footnotes: list[str] = []
     for flow in model.flows:
         label = _printed(shown_rate(flow))
         if text_width(label, _LABEL_SIZE) > _WIDEST_LABEL:
