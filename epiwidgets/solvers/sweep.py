@@ -1,0 +1,299 @@
+"""Solve a model over a range of one or two parameters."""
+
+import math
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from epiwidgets.errors import InputError, finite_number, quote, unknown
+from epiwidgets.methods.catalogue import Method
+from epiwidgets.models.catalogue import get_model
+from epiwidgets.models.evaluation import evaluate
+from epiwidgets.models.inputs import Floats, Inputs, ScheduleBatch, Values, own_spelling, resolve
+from epiwidgets.models.model import Model
+from epiwidgets.models.schedule import Schedule
+from epiwidgets.solvers.diagnosis import troubled_runs
+from epiwidgets.solvers.limits import check_memory
+from epiwidgets.solvers.outcomes import LABELS, outcome_outputs, outcomes
+from epiwidgets.solvers.quantities import read_quantity
+from epiwidgets.solvers.solve import solve_many
+from epiwidgets.solvers.times import output_times
+from epiwidgets.tasks import Progress, chunks, map_in_order
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_RUNS = 1_000_000
+_FEWEST_TIMES_FOR_OUTCOMES = 512
+_RUNS_A_PIECE = 512
+_VALUES_A_PIECE = 2_000_000
+
+
+class _Piece(NamedTuple):
+    values: dict[str, Floats]
+    troubled: int
+    warnings: tuple[str, ...]
+
+
+class Sweep:
+    """Runs over a grid of values. The first axes of every array follow ``over``.
+
+    ``sweep["I"]`` gives the curves, with time as the last axis. Runs that break a constraint of
+    the model, or that a stop left undone, hold NaN; so do the outcomes of one that diverged.
+
+    Attributes
+    ----------
+    over : dict
+        The values of each swept name.
+    t : ndarray
+    peak, peak_day, total_infected, deaths : ndarray or None
+        None where the model has no such thing.
+    stopped : bool
+    warnings : tuple of str
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        over: dict[str, Floats],
+        t: Floats,
+        values: dict[str, Floats],
+        warnings: tuple[str, ...],
+        stopped: bool,
+    ) -> None:
+        self.model, self.over, self.t = model, over, t
+        self.warnings, self.stopped = warnings, stopped
+        self._outcomes = {name: values[name] for name in LABELS if name in values}
+        self._curves = {name: values[name] for name in values if name not in LABELS}
+        self.peak, self.peak_day = values["peak"], values["peak_day"]
+        self.total_infected, self.deaths = values.get("total_infected"), values.get("deaths")
+
+    def __getitem__(self, output: str) -> Floats:
+        if not isinstance(output, str) or _curve(output) not in self._curves:
+            raise InputError(f"This sweep did not keep {quote(output)}. Add it to outputs.")
+        return self._curves[_curve(output)]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the outcomes, with a row for each run, indexed by the swept values."""
+        import pandas as pd
+
+        index = pd.DataFrame(_each_run(self.over)).set_index(list(self.over)).index
+        return pd.DataFrame({name: v.ravel() for name, v in self._outcomes.items()}, index)
+
+    def __repr__(self) -> str:
+        axes = " and ".join(f"{len(values)} values of {name}" for name, values in self.over.items())
+        lines = [f"Sweep of {self.model.id} over {axes}", *(f"Warning: {w}" for w in self.warnings)]
+        return "\n".join(lines)
+
+
+def sweep(
+    model: str | Model,
+    over: Mapping[str, Sequence[float]],
+    *,
+    params: Values | None = None,
+    initial: Values | None = None,
+    t_end: float | None = None,
+    times: Any = None,
+    outputs: Iterable[str] | None = None,
+    method: str | Method = "auto",
+    step: float | None = None,
+    tolerance: float | None = None,
+    iteration: str = "newton",
+    corrections: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = None,
+    stop: threading.Event | None = None,
+) -> Sweep:
+    """Solve for every combination of the values of one or two parameters.
+
+    Parameters
+    ----------
+    model, params, initial, t_end, times, method, step, tolerance, iteration, corrections
+        As in `solve`. The outcomes cover 0 to the last time, however few ``times`` are.
+    over : dict
+        Such as ``{"beta": betas, "gamma": gammas}``. A parameter that has a schedule in ``params``
+        keeps its shape: the whole schedule is scaled to start at each value.
+    outputs : list of str, optional
+        The curves to keep: by default the model's ``cases``; ``[]`` keeps only the outcomes.
+    executor : concurrent.futures.Executor, optional
+        Where to run. The results do not depend on it.
+    progress : bool or callable, optional
+        True shows a bar; a function is told ``(done, total)`` runs.
+    stop : threading.Event, optional
+        Set it to end early and keep the runs so far.
+
+    Returns
+    -------
+    Sweep
+    """
+    model = get_model(model)
+    axes = _checked_axes(model, over)
+    given = {} if params is None else params
+    if isinstance(given, Mapping):  # a typed model need not give a swept parameter any value
+        unset = {name: axes[name][0] for name in axes if model.parameters[name].value is None}
+        given = unset | {own_spelling(model, name): value for name, value in given.items()}
+    base = resolve(model, given, initial)
+    if base.runs > 1:
+        raise InputError("params and initial take single values here. Put the lists in over.")
+    t = output_times(times, 0.0, t_end, model.t_end)
+    if isinstance(times, str) or t[-1] == 0:
+        raise InputError(f"A sweep needs a list of times that goes past 0, not {quote(times)}.")
+    kept = _checked_outputs(model, outputs)
+    shape = tuple(map(len, axes.values()))
+    runs = math.prod(shape)
+    check_memory(runs, len(t), len(kept))
+    each_run = _each_run(axes)
+    allowed, broken = _within_constraints(model, base, given, each_run)
+    pieces = [allowed[piece] for piece in chunks(len(allowed), _piece_size(model, len(t)))]
+    batches = [{name: column[piece] for name, column in each_run.items()} for piece in pieces]
+    for batch in batches:  # refuse a bad value now, not half-way through
+        resolve(model, _batch_params(given, batch), initial)
+    options = {"initial": initial, "times": t, "method": method, "step": step}
+    options |= {"tolerance": tolerance, "iteration": iteration, "corrections": corrections}
+    done = map_in_order(
+        partial(_solve_piece, model, given, kept, options),
+        batches,
+        sizes=[len(piece) for piece in pieces],
+        executor=executor,
+        progress=progress,
+        stop=stop,
+    )
+    warnings = (*broken, *_warnings(done, len(allowed)))
+    values = _assemble(model, zip(pieces, done, strict=False), kept, shape, len(t))
+    return Sweep(model, axes, t, values, warnings, stopped=len(done) < len(pieces))
+
+
+def _curve(output: str) -> str:
+    """Key a curve so that spacing does not matter and no compartment can pass for an outcome."""
+    return "curve " + output.replace(" ", "")
+
+
+def _checked_axes(model: Model, over: Any) -> dict[str, Floats]:
+    if not isinstance(over, Mapping) or len(over) not in (1, 2):
+        raise InputError(
+            "over must give values for one or two parameters, as in {'beta': [0.2, 0.3]}, "
+            f"not {quote(over)}."
+        )
+    for name, values in over.items():
+        if own_spelling(model, name) not in model.parameters:
+            raise unknown("parameter", name, model.parameters)
+        listed = hasattr(values, "__len__") and getattr(values, "ndim", 1) == 1
+        if not listed or isinstance(values, str | Mapping) or len(values) == 0:
+            raise InputError(f"Give a list of values to sweep {name} over, not {quote(values)}.")
+    if (runs := math.prod(map(len, over.values()))) > MOST_RUNS:
+        raise InputError(
+            f"The sweep has {runs:,} runs; the limit is {MOST_RUNS:,}. Use fewer values."
+        )
+    return {
+        own_spelling(model, name): np.array([finite_number(name, value) for value in values])
+        for name, values in over.items()
+    }
+
+
+def _fine_times(end: float) -> Floats:
+    """Daily values would miss a sharp peak by percents. A power of two keeps whole days in."""
+    spacing = 2.0 ** math.floor(math.log2(end / _FEWEST_TIMES_FOR_OUTCOMES))
+    return np.append(np.arange(0.0, end, spacing), end)
+
+
+def _checked_outputs(model: Model, outputs: Any) -> list[str]:
+    if outputs is None:
+        return [model.cases]
+    listed = (
+        outputs if isinstance(outputs, Iterable) and not isinstance(outputs, str) else [outputs]
+    )
+    return [read_quantity(model, output).text for output in listed]
+
+
+def _each_run(axes: Mapping[str, Floats]) -> dict[str, Floats]:
+    columns = np.meshgrid(*axes.values(), indexing="ij")
+    return {name: column.ravel() for name, column in zip(axes, columns, strict=True)}
+
+
+def _within_constraints(
+    model: Model, base: Inputs, given: Values, each_run: Mapping[str, Floats]
+) -> tuple[np.ndarray, list[str]]:
+    """Return the runs that the model's constraints allow, and what to say of the others."""
+    allowed = np.ones(len(next(iter(each_run.values()))), bool)
+    sentences = []
+    for constraint in model.constraints:
+        holds = np.ones_like(allowed)
+        for segment in base.values[0]:
+            scope = dict(zip(base.names, segment, strict=True))
+            for name, column in each_run.items():
+                start = given[name].values[0] if isinstance(given.get(name), Schedule) else 0
+                scope[name] = column * (scope[name] / start if start else 1)
+            holds &= np.asarray(evaluate(constraint.holds, scope), bool)
+        if not holds.all():
+            sentences.append(f"{(~holds).sum():,} runs that break {constraint.text} are left out.")
+        allowed &= holds
+    if not allowed.any():
+        raise InputError(f"No run is left: {' '.join(sentences)} Choose other values.")
+    return allowed.nonzero()[0], sentences
+
+
+def _piece_size(model: Model, times: int) -> int:
+    districts = len(model.districts.names) if model.districts else 1
+    values = max(times, 2 * _FEWEST_TIMES_FOR_OUTCOMES) * districts**2
+    return max(1, min(_RUNS_A_PIECE, _VALUES_A_PIECE // values))
+
+
+def _batch_params(given: Values, batch: Mapping[str, Floats]) -> dict[str, Any]:
+    params = {**given, **batch}
+    for name, values in batch.items():
+        if isinstance(schedule := given.get(name), Schedule):
+            if schedule.values[0] == 0:
+                raise InputError(
+                    f"The schedule of {name} starts at 0, so it cannot be scaled. Sweep another "
+                    "parameter, or give ew.solve_many a list of schedules."
+                )
+            shape = np.array(schedule.values) / schedule.values[0]
+            params[name] = ScheduleBatch(np.array([schedule.days]), np.outer(values, shape))
+    return params
+
+
+def _solve_piece(
+    model: Model, given: Values, kept: list[str], options: Values, batch: Mapping[str, Floats]
+) -> _Piece:
+    params = _batch_params(given, batch)
+    fine = {**options, "times": _fine_times(options["times"][-1])}
+    runs = solve_many(model, params=params, outputs=outcome_outputs(model), **fine)
+    values = {name: v for name, v in outcomes(runs)._asdict().items() if v is not None}
+    if kept:
+        curves = solve_many(model, params=params, outputs=kept, **options)
+        values |= {_curve(output): curves[output].copy() for output in kept}
+    troubled = troubled_runs(runs._recording, runs._report, runs._settings)
+    if not len(troubled):
+        return _Piece(values, 0, runs.warnings)
+    where = ", ".join(f"{name} = {column[troubled[0]]:g}" for name, column in batch.items())
+    return _Piece(values, len(troubled), tuple(f"With {where}: {w}" for w in runs.warnings[1:]))
+
+
+def _assemble(
+    model: Model,
+    done: Iterable[tuple[np.ndarray, _Piece]],
+    kept: list[str],
+    shape: tuple[int, ...],
+    times: int,
+) -> dict[str, Floats]:
+    absent = {"total_infected": not model.infected, "deaths": not model.deaths}
+    values = {name: np.full(shape, np.nan) for name in LABELS if not absent.get(name)}
+    values |= {_curve(output): np.full((*shape, times), np.nan) for output in kept}
+    for runs, piece in done:
+        for name, part in piece.values.items():
+            values[name].reshape(-1, *part.shape[1:])[runs] = part
+    return values
+
+
+def _warnings(done: list[_Piece], runs: int) -> tuple[str, ...]:
+    sentences = []
+    if (finished := sum(len(piece.values["peak"]) for piece in done)) < runs:
+        sentences.append(f"Stopped after {finished:,} of {runs:,} runs.")
+    if troubled := [piece for piece in done if piece.troubled]:
+        count = sum(piece.troubled for piece in troubled)
+        sentences.append(f"{count:,} of {runs:,} runs went wrong.")
+    return (*sentences, *(troubled or done)[0].warnings) if done else tuple(sentences)

@@ -1,0 +1,104 @@
+import multiprocessing
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import epiwidgets as ew
+
+GRID = {"beta": np.linspace(0.6, 3, 40), "gamma": np.linspace(0.1, 0.4, 30)}
+
+
+def assert_same(first, second):
+    assert first.to_frame().equals(second.to_frame())
+    assert np.array_equal(first["I"], second["I"])
+
+
+def test_peaks_match_the_closed_form_between_whole_days():
+    found = ew.sweep("sir", GRID, t_end=60)
+    threshold = 1000 * GRID["gamma"] / GRID["beta"][:, None]
+    assert found.peak == pytest.approx(1000 - threshold * (1 + np.log(999 / threshold)), rel=1e-3)
+    assert found.to_frame().loc[(3.0, 0.1), "peak"] == found.peak[-1, 0]
+    assert (found.warnings, found.stopped, found.deaths) == ((), False, None)
+
+
+def test_curves_are_those_of_solve_and_outcomes_start_from_zero():
+    found = ew.sweep("seird", {"alpha": [0.1, 0.3]}, times=[50, 70], outputs=["new(I)", "I + E"])
+    run = ew.solve("seird", params={"alpha": 0.3}, times=[50, 70])
+    assert found["new(I)"][1] == pytest.approx(run["new(I)"])
+    assert found["I+E"][1] == pytest.approx(run["I + E"])
+    assert found.deaths[1] == pytest.approx(run["D"][-1])
+    assert found.peak_day.max() < 50
+    with pytest.raises(ew.InputError, match="Add it to outputs"):
+        found["S"]
+
+
+def test_a_swept_schedule_keeps_its_shape():
+    found = ew.sweep("sir", {"beta": [2]}, params={"beta": ew.Schedule({0: 1, 3: 0.25})})
+    run = ew.solve("sir", params={"beta": ew.Schedule({0: 2, 3: 0.5})})
+    assert found["I"][0] == pytest.approx(run["I"], rel=1e-6)
+
+
+def test_a_typed_model_needs_no_value_for_what_is_swept():
+    model = ew.Model.from_text("y' = -k*y\ny(0) = 1")
+    found = ew.sweep(model, {"k": [1, 2]}, times=[1])
+    assert found["y"][:, 0] == pytest.approx(np.exp([-1, -2]))
+
+
+def test_runs_that_break_a_constraint_are_left_out():
+    found = ew.sweep("seiapr", {"rho1": [0.2, 0.9], "rho2": [0.1, 0.5]})
+    assert np.isnan(found.peak).tolist() == [[False, False], [False, True]]
+    assert "rho1 + rho2 <= 1" in found.warnings[0]
+
+
+def test_a_warning_names_the_values_that_went_wrong():
+    found = ew.sweep("sir", {"beta": [0.5, 50]}, method="euler")
+    assert "1 of 2 runs" in found.warnings[0]
+    assert "beta = 50" in found.warnings[1]
+
+
+def test_stopping_keeps_what_is_done():
+    stop = threading.Event()
+    found = ew.sweep("sir", GRID, stop=stop, progress=lambda done, _: done and stop.set())
+    done = np.isfinite(found.peak)
+    assert found.stopped
+    assert 0 < done.sum() < done.size
+    assert np.array_equal(found.peak[done], ew.sweep("sir", GRID).peak[done])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))],
+    ids=["threads", "processes"],
+)
+def test_an_executor_changes_nothing(make):
+    with make(1) as executor:
+        assert_same(ew.sweep("sir", GRID, executor=executor), ew.sweep("sir", GRID))
+
+
+def test_a_dask_cluster_changes_nothing():
+    distributed = pytest.importorskip("distributed", reason="Dask is an optional extra")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1}
+    with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
+        assert_same(ew.sweep("sir", GRID, executor=client.get_executor()), ew.sweep("sir", GRID))
+
+
+@pytest.mark.parametrize(
+    ("over", "options", "words"),
+    [
+        ({}, {}, "one or two parameters"),
+        ({"betta": [1]}, {}, "Did you mean 'beta'"),
+        ({"beta": 1}, {}, "list of values"),
+        ({"beta": [1, np.nan]}, {}, "finite"),
+        ({"beta": [1, -1]}, {}, "0 or more"),
+        ({"beta": range(2000), "gamma": range(2000)}, {}, "the limit is 1,000,000"),
+        ({"beta": [1]}, {"params": {"gamma": [1, 2]}}, "single values"),
+        ({"beta": [1]}, {"params": {"beta": ew.Schedule({0: 0, 5: 1})}}, "cannot be scaled"),
+        ({"beta": [1]}, {"times": "steps"}, "list of times"),
+        ({"beta": [1]}, {"outputs": ["X"]}, "Unknown name"),
+    ],
+)
+def test_bad_input_is_refused(over, options, words):
+    with pytest.raises(ew.InputError, match=words):
+        ew.sweep("sir", over, **options)
