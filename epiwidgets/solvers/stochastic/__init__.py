@@ -1,0 +1,1 @@
+"""Runs with chance in them: jump processes made from flows, and the cellular automaton."""

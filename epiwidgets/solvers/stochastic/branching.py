@@ -1,0 +1,45 @@
+"""The chance of a minor outbreak, from the branching process that the first cases form."""
+
+import numpy as np
+
+from epiwidgets.models.generations import NoReproductionNumber, generations_of
+from epiwidgets.models.inputs import Values, resolve
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.stochastic.process import whole_people
+
+_MOST_NEWTON_STEPS = 200
+
+
+def chance_of_dying_out(
+    model: Model, params: Values | None, initial: Values | None
+) -> float | None:
+    """Return the chance that the first cases' chains all end, or None where theory gives none.
+
+    For ``sir`` this is (1/R₀)^I₀. The other compartments are held at their initial values.
+    """
+    inputs = resolve(model, params, initial)
+    if model.districts or inputs.days.shape[1] > 1:
+        return None
+    state = dict(zip(model.compartments, whole_people(inputs.initial[0]).tolist(), strict=True))
+    known = {**inputs.params_at(0.0), **state, "t": 0.0}
+    try:
+        generations = generations_of(model)
+        generations.check_closed(known)
+        births, losses = generations.at_first_case(known)
+    except NoReproductionNumber:
+        return None
+    others = [flow for flow in generations.flows if flow not in generations.infections]
+    sheds = any(flow.source is None for flow in others)
+    if "t" in generations.mentioned or sheds or np.linalg.matrix_rank(losses) < len(losses):
+        return None
+    # With x the chance that one case's chain goes on for ever, by the compartment it starts in,
+    # the first event gives (1 - x) Fᵀx = Vᵀx. Newton's method from 1 falls to the largest root.
+    x = np.ones(len(losses))
+    for _ in range(_MOST_NEWTON_STEPS):
+        offspring = births.T @ x
+        slope = (1 - x)[:, None] * births.T - np.diag(offspring) - losses.T
+        step = np.linalg.lstsq(slope, (1 - x) * offspring - losses.T @ x)[0]
+        x = np.clip(x - step, 0, 1)
+        if np.abs(step).max() < 1e-14:
+            break
+    return float(np.prod((1 - x) ** np.array([state[name] for name in model.infected])))

@@ -1,0 +1,57 @@
+"""What `simulate` returns."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.errors import InputError
+from epiwidgets.models.infection import infection_flows
+from epiwidgets.models.inputs import Floats
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.quantities import INFECTIONS, Recording, read_quantity
+
+_LARGEST_MINOR_SHARE = 0.1
+
+
+class Ensemble:
+    """Stochastic runs at the same times. ``runs["I"]`` has shape (runs, times).
+
+    Any expression that a solved run takes works here, such as ``"new(I)"`` or ``"I @ Koblenz"``.
+
+    Attributes
+    ----------
+    t : ndarray, shape (times,)
+    model : Model
+    method : {"gillespie", "tau_leap"}
+    warnings : tuple of str
+    """
+
+    def __init__(self, recording: Recording, method: str, warnings: tuple[str, ...]) -> None:
+        self._recording = recording
+        self.t: Floats = recording.t
+        self.model: Model = recording.model
+        self.method, self.warnings = method, warnings
+
+    def __getitem__(self, quantity: str) -> Floats:
+        return self._recording.compute(read_quantity(self.model, quantity)).copy()
+
+    def __len__(self) -> int:
+        return self._recording.values.shape[2]
+
+    @property
+    def minor(self) -> NDArray[np.bool_]:
+        """For each run, whether it died out having infected at most a tenth of the susceptible."""
+        model = self.model
+        if not model.infected:
+            raise InputError("Nobody infects anybody in this model, so it has no outbreaks.")
+        sources = {model.flows[i].source for i in infection_flows(model.flows, model.infected)}
+        start = self._recording.inputs.initial.reshape(len(model.compartments), -1)
+        susceptible = start[[name in sources for name in model.compartments]].sum()
+        over = sum(self[name][:, -1] for name in model.infected) == 0
+        return over & (self[INFECTIONS][:, -1] <= _LARGEST_MINOR_SHARE * susceptible)
+
+    def __repr__(self) -> str:
+        heading = (
+            f"{len(self):,} stochastic runs of {self.model.id} by {self.method}: "
+            f"{len(self.t)} times up to t = {self.t[-1]:g}"
+        )
+        return "\n".join([heading, *(f"Warning: {warning}" for warning in self.warnings)])

@@ -1,0 +1,220 @@
+"""The kernel that moves whole people along flows: one at a time, or many in a leap.
+
+Leaps follow Cao, Gillespie and Petzold: a flow whose source is nearly empty still moves one person
+at a time. Their rates are taken at the estimated midpoint, which makes the mean second-order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiwidgets.models.inputs import Floats
+from epiwidgets.solvers.kernels.jit import call, inlined, inner, kernel
+
+Integers = NDArray[np.int64]
+
+FINISHED, BAD_RATE, TOO_MANY_STEPS, TOO_MANY_PEOPLE = range(4)
+MOST_PEOPLE = 1e15  # floats count exactly up to 9e15
+_LARGEST_CHANGE = 0.03  # of a compartment, in one leap
+_NEARLY_EMPTY = 10
+_FEWEST_EVENTS_A_LEAP = 10
+_EVENTS_BETWEEN_TRIES_TO_LEAP = 20
+
+
+class Network(NamedTuple):
+    """Flows as rows of a tally: the compartments, the counters, and a last row for the outside."""
+
+    rates: int  # the address of the compiled rates
+    sources: Integers  # (flows,)
+    gains: Integers  # (flows, 3): the target and two counters
+    watched: Integers  # the compartments that rates or sources depend on
+    start: Floats
+
+
+class Timeline(NamedTuple):
+    """Periods within which no parameter changes and nothing is recorded."""
+
+    ends: Floats
+    clocks: Floats  # the t that rates see
+    segments: Integers  # the row of `values`
+    records: Integers  # the output time at the end of the period, or -1
+    values: Floats
+
+
+class Report(NamedTuple):
+    """How each run ended."""
+
+    status: Integers
+    time: Floats  # when it failed
+    flow: Integers  # whose rate was bad
+    blocked: NDArray[np.bool_]  # (runs, flows): had a rate but an empty source
+
+
+@kernel
+def run_jumps(
+    network: Network,
+    timeline: Timeline,
+    leaping: bool,
+    most_steps: int,
+    seeds: NDArray[np.uint32],
+    out: Floats,
+    report: Report,
+    first: int,
+    last: int,
+) -> None:
+    """Fill ``out[:, first:last]``, of shape (tally rows, runs, times); stop at a failure."""
+    rows, flows = len(network.start), len(network.sources)
+    y, clock, rates = np.empty(rows), np.empty(1), np.empty(flows)
+    by_row, by_flow = np.empty((3, rows)), np.empty((2, flows))
+    for run in range(first, last):
+        np.random.seed(seeds[run])
+        _copy(network.start, y)
+        blocked = report.blocked[run]
+        t, steps, wait = 0.0, 0, 0
+        for period in range(len(timeline.ends)):
+            end, p = timeline.ends[period], timeline.values[timeline.segments[period]]
+            clock[0] = timeline.clocks[period]
+            while t < end:
+                total = _rates(network, clock, y, p, rates, blocked)
+                steps += 1
+                if np.isnan(total) or steps > most_steps or y[-1] < -MOST_PEOPLE:
+                    status = TOO_MANY_STEPS if steps > most_steps else TOO_MANY_PEOPLE
+                    report.status[run] = BAD_RATE if np.isnan(total) else status
+                    report.time[run], report.flow[run] = t, _first_bad(rates)
+                    return
+                if leaping and wait == 0:
+                    tau = min(_longest_leap(network, y, rates, by_row), end - t)
+                    if tau * total >= _FEWEST_EVENTS_A_LEAP:
+                        tau = _leap(network, clock, y, p, rates, tau, by_row, by_flow)
+                        t = end if tau == end - t else t + tau
+                        steps += _EVENTS_BETWEEN_TRIES_TO_LEAP  # it costs about as many
+                        continue
+                    wait = _EVENTS_BETWEEN_TRIES_TO_LEAP
+                wait = max(wait - 1, 0)
+                # A wait has no memory, so one that overshoots the period is simply drawn again.
+                t = min(t + _waiting_time(total), end)
+                if t < end:
+                    _move(network, _choose(rates, total), 1.0, y)
+            if timeline.records[period] >= 0:
+                for row in range(rows - 1):
+                    out[row, run, timeline.records[period]] = y[row]
+
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@inlined
+def _waiting_time(total: float) -> float:
+    return np.random.exponential(1.0) / total if total > 0 else np.inf
+
+
+@inlined
+def _people_in(network: Network, flow: int, y: Floats) -> float:
+    source = network.sources[flow]
+    return np.inf if source == len(y) - 1 else y[source]
+
+
+@inlined
+def _rates(
+    network: Network, clock: Floats, y: Floats, p: Floats, rates: Floats, blocked: NDArray[np.bool_]
+) -> float:
+    """Fill ``rates``, and return their sum, or NaN if one is negative or not finite."""
+    call(network.rates, (clock, y, p, rates, rates))
+    total = 0.0
+    for flow in range(len(rates)):
+        if _people_in(network, flow, y) == 0:
+            if rates[flow] > 0:
+                blocked[flow] = True
+            rates[flow] = 0.0
+        elif -1e-9 < rates[flow] < 0:  # round-off, as in 1 - 0.9 - 0.1
+            rates[flow] = 0.0
+        total += rates[flow] if 0 <= rates[flow] < np.inf else np.nan
+    return total
+
+
+@inner
+def _first_bad(rates: Floats) -> int:
+    for flow in range(len(rates)):
+        if not 0 <= rates[flow] < np.inf:
+            return flow
+    return 0
+
+
+@inlined
+def _choose(rates: Floats, total: float) -> int:
+    left, chosen = np.random.random() * total, 0
+    for flow in range(len(rates)):
+        if rates[flow] > 0:
+            chosen = flow
+            left -= rates[flow]
+            if left < 0:
+                break
+    return chosen
+
+
+@inlined
+def _move(network: Network, flow: int, people: float, y: Floats) -> None:
+    y[network.sources[flow]] -= people
+    y[network.gains[flow, 0]] += people
+    for column in (1, 2):
+        if network.gains[flow, column] >= 0:
+            y[network.gains[flow, column]] += people
+
+
+@inner
+def _longest_leap(network: Network, y: Floats, rates: Floats, by_row: Floats) -> float:
+    """Bound inflow and outflow apart: their balance would hide a fast turnover."""
+    inflow, outflow = by_row[0], by_row[1]
+    for row in range(len(y)):
+        inflow[row] = outflow[row] = 0.0
+    for flow in range(len(rates)):
+        outflow[network.sources[flow]] += rates[flow]
+        inflow[network.gains[flow, 0]] += rates[flow]
+    tau = np.inf
+    for row in network.watched:
+        tau = min(tau, max(_LARGEST_CHANGE * y[row], 1.0) / max(inflow[row], outflow[row]))
+    return tau
+
+
+@inner
+def _leap(
+    network: Network,
+    clock: Floats,
+    y: Floats,
+    p: Floats,
+    rates: Floats,
+    tau: float,
+    by_row: Floats,
+    by_flow: Floats,
+) -> float:
+    """Advance ``y`` by at most ``tau``, never below zero, and return the time taken."""
+    trial, halfway, careful = by_row[2], by_flow[0], by_flow[1]
+    careful_total = 0.0
+    for flow in range(len(rates)):
+        careful[flow] = rates[flow] if _people_in(network, flow, y) < _NEARLY_EMPTY else 0.0
+        careful_total += careful[flow]
+    while True:
+        single = _waiting_time(careful_total)
+        taken = min(tau, single)
+        _copy(y, trial)
+        for flow in range(len(rates)):
+            _move(network, flow, (rates[flow] - careful[flow]) * taken / 2, trial)
+        call(network.rates, (clock, trial, p, halfway, halfway))
+        _copy(y, trial)
+        for flow in range(len(rates)):
+            if _people_in(network, flow, y) >= _NEARLY_EMPTY:
+                rate = halfway[flow] if 0 <= halfway[flow] < np.inf else rates[flow]
+                _move(network, flow, np.random.poisson(min(rate * taken, 2 * MOST_PEOPLE)), trial)
+        if single < tau:
+            _move(network, _choose(careful, careful_total), 1.0, trial)
+        lowest = 0.0
+        for row in network.watched:
+            lowest = min(lowest, trial[row])
+        if lowest == 0:
+            _copy(trial, y)
+            return taken
+        tau /= 2

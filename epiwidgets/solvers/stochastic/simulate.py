@@ -1,0 +1,168 @@
+"""Stochastic runs of any model that is made of flows."""
+
+import threading
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.errors import InputError, unknown, whole_number
+from epiwidgets.models.catalogue import get_model
+from epiwidgets.models.inputs import Inputs, Values, resolve
+from epiwidgets.models.model import Flow, Model
+from epiwidgets.solvers.limits import check_memory
+from epiwidgets.solvers.quantities import Recording
+from epiwidgets.solvers.stochastic import jumps
+from epiwidgets.solvers.stochastic.ensemble import Ensemble
+from epiwidgets.solvers.stochastic.process import Process, jump_process, whole_people
+from epiwidgets.solvers.stochastic.seeds import run_seeds
+from epiwidgets.solvers.threads import spread
+from epiwidgets.solvers.times import output_times
+from epiwidgets.tasks import Progress, chunks, map_in_order
+
+METHODS = ("auto", "gillespie", "tau_leap")
+MOST_RUNS = 100_000
+MOST_STEPS_A_RUN = 30_000_000
+MOST_STEPS_A_CALL = 5_000_000_000
+LARGEST_EXACT_BY_DEFAULT = 10_000
+_EVENTS_A_PIECE = 500_000
+
+
+def simulate(
+    model: str | Model,
+    *,
+    params: Values | None = None,
+    initial: Values | None = None,
+    t_end: float | None = None,
+    times: Any = None,
+    runs: int = 100,
+    method: str = "auto",
+    seed: int | None = 0,
+    threads: int | None = None,
+    progress: Progress = None,
+    stop: threading.Event | None = None,
+) -> Ensemble:
+    """Run a model with whole people, who move along its flows at random moments.
+
+    Parameters
+    ----------
+    model, params, initial, t_end, times
+        As in `solve`. Fractions of people in the initial state are rounded, with a warning.
+    runs : int
+        Up to 100,000.
+    method : {"auto", "gillespie", "tau_leap"}
+        Gillespie's method is exact, and its cost grows with the population. Tau-leaping moves many
+        people at once where that is safe. The default is exact up to 10,000 people.
+    seed : int or None
+        The same seed gives the same runs, whatever ``threads`` is. None gives fresh ones.
+    threads : int, optional
+        The most cores to use.
+    progress : bool or callable, optional
+        True shows a bar; a function is told ``(done, total)`` runs.
+    stop : threading.Event, optional
+        Set it to end early and keep the runs so far.
+
+    Returns
+    -------
+    Ensemble
+    """
+    model = get_model(model)
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("stochastic method", method, METHODS)
+    runs = whole_number("runs", runs, 1, MOST_RUNS)
+    if threads is not None:
+        threads = whole_number("threads", threads, 1, 4096)
+    if isinstance(times, str):
+        raise InputError("Each stochastic run has steps of its own. List the times that you want.")
+    t = output_times(times, 0.0, t_end, model.t_end)
+    inputs, warnings = _whole_inputs(model, params, initial)
+    population = inputs.initial.sum()
+    if method == "auto":
+        method = "gillespie" if population <= LARGEST_EXACT_BY_DEFAULT else "tau_leap"
+    process = jump_process(model, inputs, t)
+    rows = len(process.network.start) - 1
+    check_memory(runs, len(t), rows)
+    out = np.empty((rows, runs, len(t)))
+    report = jumps.Report(
+        np.zeros(runs, np.int64),
+        np.zeros(runs),
+        np.zeros(runs, np.int64),
+        np.zeros((runs, len(process.flows)), bool),
+    )
+    leaping, most_steps = method == "tau_leap", min(MOST_STEPS_A_RUN, MOST_STEPS_A_CALL // runs)
+    arguments = (process.network, process.timeline, leaping, most_steps, run_seeds(seed, runs))
+    fill = partial(jumps.run_jumps, *arguments, out, report)
+
+    def run_piece(piece: range) -> int:
+        spread(lambda a, b: fill(piece.start + a, piece.start + b), len(piece), 1, threads)
+        if report.status.any():
+            raise _failure(process, report, most_steps, leaping)
+        return len(piece)
+
+    people_moved = min(population, LARGEST_EXACT_BY_DEFAULT) if leaping else population
+    pieces = chunks(runs, max(2, int(_EVENTS_A_PIECE / (people_moved + 1000))))
+    sizes = [len(piece) for piece in pieces]
+    done = sum(map_in_order(run_piece, pieces, sizes=sizes, progress=progress, stop=stop))
+    if done < runs:
+        warnings.append(f"Stopped after {done:,} of {runs:,} runs.")
+    values = out.reshape(len(process.recorded), -1, runs, len(t))[:, :, :done]
+    recording = Recording(model, inputs, t, process.recorded, values)
+    return Ensemble(recording, method, (*warnings, *_held_back(process, report)))
+
+
+def _whole_inputs(
+    model: Model, params: Values | None, initial: Values | None
+) -> tuple[Inputs, list[str]]:
+    if not model.flows:
+        raise InputError(
+            "A stochastic run needs flows, such as S -> I: beta*S*I/N, to know who moves where. "
+            "This model has only equations."
+        )
+    inputs = resolve(model, params, initial)
+    if inputs.runs > 1:
+        raise InputError("simulate takes one value for each name. Set the number of runs by runs=.")
+    given = inputs.initial[0]
+    if given.sum() > jumps.MOST_PEOPLE:
+        raise InputError(f"A population of {given.sum():.3g} is too large to count. Use ew.solve.")
+    whole = whole_people(given)
+    changes = np.abs(whole - given) / np.maximum(given, 1)
+    warnings = []
+    if np.abs(whole - given).max() > 1e-6:
+        worst = changes.argmax()
+        name = model.compartments[worst * len(model.compartments) // len(given)]
+        warnings.append(
+            f"The initial state was rounded to whole people: {name} from {given[worst]:,.10g} "
+            f"to {whole[worst]:,.0f}."
+        )
+    return replace(inputs, initial=whole[None]), warnings
+
+
+def _named(flow: Flow) -> str:
+    return f"{flow.source or ''} -> {flow.target or ''}".strip()
+
+
+def _failure(process: Process, report: jumps.Report, most_steps: int, leaping: bool) -> InputError:
+    run = report.status.nonzero()[0][0]
+    when = f"t = {report.time[run]:.4g}"
+    if report.status[run] == jumps.BAD_RATE:
+        return InputError(
+            f"The rate of {_named(process.flows[report.flow[run]])} is negative or undefined at "
+            f"{when}. A stochastic run needs rates of 0 or more: write each direction as a flow."
+        )
+    if report.status[run] == jumps.TOO_MANY_PEOPLE:
+        return InputError(f"The population grows too large to count by {when}. Stop sooner.")
+    mend = (
+        "fewer runs, a shorter time or ew.solve" if leaping else 'method="tau_leap" or fewer runs'
+    )
+    return InputError(f"A run reached the limit of {most_steps:,} steps at {when}. Use {mend}.")
+
+
+def _held_back(process: Process, report: jumps.Report) -> list[str]:
+    pairs = zip(process.flows, report.blocked.any(axis=0), strict=True)
+    return [
+        f"{_named(flow)} had a rate above 0 while {flow.source} was empty. Nobody moved then, "
+        f'whereas the equations go negative. Add "while {flow.source} > 0" to the flow.'
+        for flow, blocked in pairs
+        if blocked and not flow.stops_when_empty
+    ]
