@@ -1,0 +1,1 @@
+"""Widgets for stochastic runs and the cellular automaton."""

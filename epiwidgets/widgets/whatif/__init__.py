@@ -1,0 +1,1 @@
+"""Widgets that ask what if: interventions, sweeps and commuting."""

@@ -1,0 +1,55 @@
+"""The table that sets a pinned scenario beside the present one."""
+
+import math
+
+from epiwidgets.solvers.outcomes import label, outcomes, time_above
+from epiwidgets.solvers.results import Run
+from epiwidgets.widgets.core.text import format_number, table
+from epiwidgets.widgets.whatif.choices import has_curve
+
+
+def figures(run: Run, curve: str, capacity: float, time_unit: str) -> dict[str, float]:
+    """Return a run's outcomes under their labels, and those of ``curve`` if it is another."""
+    found = {
+        label(name, time_unit): value
+        for name, value in outcomes(run)._asdict().items()
+        if value is not None
+    }
+    if has_curve(run.model, curve):
+        if curve != run.model.cases:
+            found[f"Highest {curve}"] = run[curve].max()
+        if capacity:
+            found["Time over capacity"] = time_above(run.t, run[curve], capacity)
+    return found
+
+
+def comparison_table(
+    now: dict[str, float], pinned: dict[str, float] | None, caption: str, time_unit: str
+) -> str:
+    """Return HTML with a column for each figure, and rows for the differences if there is a pin."""
+    names = list({**now, **(pinned or {})})
+    rows: list[list[object]] = [["Now", *(now.get(name) for name in names)]]
+    if pinned is not None:
+        pairs = [(pinned.get(name, math.nan), now.get(name, math.nan)) for name in names]
+        shares = [
+            ""
+            if name == label("peak_day", time_unit) or not old
+            else _signed(100 * (new / old - 1), "%")
+            for name, (old, new) in zip(names, pairs, strict=True)
+        ]
+        rows.insert(0, ["Pinned", *(pinned.get(name) for name in names)])
+        rows.append(["Difference", *(_signed(_difference(*pair)) for pair in pairs)])
+        rows.append(["In percent", *shares])
+    return table(["", *names], rows, digits=3, highlight=[2], caption=caption)
+
+
+def _difference(old: float, new: float) -> float:
+    """Two runs that differ only by the solver's error do not differ."""
+    return 0.0 if math.isclose(old, new, rel_tol=1e-7) else new - old
+
+
+def _signed(value: float, unit: str = "") -> str:
+    if math.isnan(value):
+        return "–"
+    value = round(value, 4) if unit else value
+    return ("+" if value > 0 else "") + format_number(value) + unit

@@ -1,0 +1,186 @@
+"""A fan of curves over one parameter, or a heat map of an outcome over two."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.errors import InputError, finite_number, quote, unknown, whole_number
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.outcomes import LABELS, label, outcomes
+from epiwidgets.solvers.sweep import Sweep, sweep
+from epiwidgets.widgets.core.layout import column, row, styled
+from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.core.state import Source, as_state
+from epiwidgets.widgets.explorer.parameter_panel import ParameterPanel
+from epiwidgets.widgets.whatif.choices import (
+    Choice,
+    checked_curve,
+    checked_parameter,
+    curve_options,
+)
+from epiwidgets.widgets.whatif.handles import HANDLES_CSS
+from epiwidgets.widgets.whatif.latest import LATEST_CSS, LatestJob
+from epiwidgets.widgets.whatif.sweep_axis import NOTHING, SweepAxis, starting_at
+from epiwidgets.widgets.whatif.sweep_charts import SweepCharts
+
+_MOST_POINTS = 300
+_TIMES_DRAWN = 241
+_MOST_RUNS_WAITED_FOR = 5_000
+
+
+class SweepView(Panel):
+    """Sweep one parameter into a fan of curves, or two into a heat map.
+
+    Parameters
+    ----------
+    model
+        A model, its id, a `Scenario`, or a `State` to share.
+    over
+        One or two names, or a dict that gives each its ``(low, high)``. By default, the model's
+        first parameter. A range that spans a factor of 100 is swept on a log scale.
+    outcome
+        "peak", "peak_day", "total_infected" or "deaths".
+    curve
+        What to draw against time: by default the model's ``cases``.
+    points
+        How many values each parameter takes, up to 300.
+    sliders
+        Further parameters, compartments or ``"t_end"`` that get a slider.
+    **presets
+        Any arguments of `Scenario`.
+
+    Attributes
+    ----------
+    state : State
+    """
+
+    _css = (
+        HANDLES_CSS
+        + LATEST_CSS
+        + ".ew-panel .ew-row.ew-axis > .ew-slider { flex: 1 1 165px; min-width: 0; }"
+        ".ew-panel .ew-row.ew-axis > .widget-dropdown { flex: 1 0 220px; }"
+        ".ew-axis { container-type: inline-size; }"
+        "@container (width < 760px) { .ew-panel .ew-row.ew-axis > .widget-dropdown {"
+        " flex-basis: 100%; } }"
+        ".ew-panel .ew-axis > .widget-dropdown > .widget-label { min-width: 42px; }"
+        ".ew-map .bqplot image { image-rendering: pixelated; }"
+    )
+
+    def __init__(
+        self,
+        model: Source = "sir",
+        over: str | Iterable[str] | Mapping[str, tuple[float, float]] | None = None,
+        *,
+        outcome: str = "peak",
+        curve: str | None = None,
+        points: int = 41,
+        sliders: Iterable[str] = (),
+        **presets: Any,
+    ) -> None:
+        super().__init__("Parameter sweep")
+        self.state = as_state(model, **presets)
+        scenario = self.state.scenario
+        ranges = _checked_ranges(scenario.model, over)
+        if outcome not in self._outcome_names():
+            raise unknown("outcome of this model", outcome, self._outcome_names())
+        self._preferred = checked_curve(scenario.model, curve)
+        self._points = whole_number("points", points, 2, _MOST_POINTS)
+        self._axes = (SweepAxis("Sweep", False), SweepAxis("and", True))
+        for axis, (name, ends) in zip(self._axes, ranges.items(), strict=False):
+            axis.follow(scenario, wanted=name)
+            if ends:
+                axis.set_range(*ends, axis.now.value)
+        self._outcome, self._curve = Choice("Outcome"), Choice("Curve")
+        self._outcome.refill([(outcome, outcome)])
+        self._charts = SweepCharts(self._guard, self._axes, self._set, self._draw)
+        self._job = LatestJob(self._message)
+        self._result: Sweep | None = None
+        self._swept: tuple[object, ...] = ()
+        self._show(
+            column(*(styled(row(*axis.widgets), "ew-axis") for axis in self._axes)),
+            *([ParameterPanel(self.state, show=sliders)] if sliders else []),
+            row(self._outcome, self._curve),
+            self._charts.box,
+            self._job,
+        )
+        choices = [self._outcome, self._curve, *(axis.choice for axis in self._axes)]
+        self._watch(choices, self._refresh, "chosen")
+        self._watch(self.state, self._refresh)
+        for axis in self._axes:
+            self._watch([axis.low, axis.high], self._refresh)
+            self._watch(axis.now, partial(self._slid, axis))
+        self._refresh(wait=self._points ** len(ranges) <= _MOST_RUNS_WAITED_FOR)
+
+    def _outcome_names(self) -> list[str]:
+        found = outcomes(self.state.run)
+        return [name for name in LABELS if getattr(found, name) is not None]
+
+    def _slid(self, axis: SweepAxis) -> None:
+        try:
+            self._set({axis.choice.value: axis.now.value})
+        finally:
+            self._follow_model()
+
+    def _set(self, values: Mapping[str, float]) -> None:
+        scenario = self.state.scenario
+        self.state.update(params={n: starting_at(scenario, n, v) for n, v in values.items()})
+
+    def _follow_model(self) -> None:
+        scenario = self.state.scenario
+        self._axes[0].follow(scenario)
+        self._axes[1].follow(scenario, taken=self._axes[0].choice.value or NOTHING)
+        self._outcome.refill((label(n, scenario._time_unit), n) for n in self._outcome_names())
+        self._curve.refill(curve_options(scenario.model, self._preferred))
+
+    def _refresh(self, wait: bool = False) -> None:
+        self._follow_model()
+        scenario = self.state.scenario
+        over = {axis.entry.name: axis.values(self._points) for axis in self._axes if axis.entry}
+        if not over:
+            raise InputError("This model has no parameter to sweep.")
+        outputs = [self._curve.value] if len(over) == 1 else []
+        # Moving the dot changes only what is swept anyway, and needs no new sweep.
+        others = {n: v for n, v in scenario.params.items() if n not in over or type(v) is not float}
+        start = {name: np.ravel(value).tolist() for name, value in scenario.initial.items()}
+        swept = (scenario.model, others, start, scenario.t_end, scenario.solver, outputs)
+        swept += ({name: values.tolist() for name, values in over.items()},)
+        if swept == self._swept:
+            self._draw()
+            return
+        self._swept, self._result = swept, None
+        options = {**scenario.inputs, **scenario.solver}
+        options["times"] = np.linspace(0, scenario.t_end, _TIMES_DRAWN)
+        work = partial(sweep, scenario.model, over, outputs=outputs, **options)
+        self._job.recompute(work, self._take, wait=wait)
+
+    def _take(self, result: Sweep) -> None:
+        self._result = result
+        self._message.warn(result.warnings)
+        self._draw()
+
+    def _draw(self) -> None:
+        if (result := self._result) is not None:
+            self._charts.draw(result, self.state, self._outcome.value, self._curve.value)
+
+    def _summary(self) -> str:
+        return f"{self.state.scenario.model.id}, {self._charts.summary if self._result else '…'}"
+
+
+def _checked_ranges(model: Model, over: Any) -> dict[str, tuple[float, float] | None]:
+    if not model.parameters:
+        raise InputError("This model has no parameter to sweep.")
+    if over is None or isinstance(over, str):
+        over = [over or next(iter(model.parameters))]
+    if not isinstance(over, Iterable) or len(names := list(over)) not in (1, 2):
+        raise InputError(f"over must name one or two parameters, not {quote(over)}.")
+    ranges: dict[str, tuple[float, float] | None] = {}
+    for name in names:
+        ends = over[name] if isinstance(over, Mapping) else None
+        if ends is not None:
+            if not isinstance(ends, tuple | list) or len(ends) != 2:
+                raise InputError(f"Give the range of {name} as (low, high), not {quote(ends)}.")
+            ends = (finite_number(name, ends[0]), finite_number(name, ends[1]))
+        ranges[checked_parameter(model, name, model.parameters)] = ends
+    return ranges
