@@ -14,10 +14,10 @@ from epiwidgets.fitting.noise import learn_noise
 from epiwidgets.fitting.replicates import (
     MOST_SAMPLES,
     Truth,
+    central_interval,
     checked_level,
     replicate,
-    streaky_series,
-    tails,
+    streak_warning,
 )
 from epiwidgets.fitting.result import Fit, checked_fit
 from epiwidgets.tasks import Progress
@@ -104,7 +104,7 @@ def bootstrap(
     done = replicate(fit, truths, samples, seed, executor, progress, stop)
     positions = np.reshape([one.position for one in done], (-1, len(space)))
     values = pd.DataFrame(space.values_at(positions), columns=list(space.names))
-    low, high = values.quantile(tails(level)).to_numpy()
+    low, high = central_interval(values.to_numpy(), level)
     intervals = pd.DataFrame({"estimate": pd.Series(fit.values), "low": low, "high": high})
     warnings = tuple(_warnings(fit, positions, level))
     return Bootstrap(values, intervals, level, warnings, len(done) < samples, fit._subject)
@@ -112,12 +112,8 @@ def bootstrap(
 
 def _warnings(fit: Fit, positions: np.ndarray, level: float) -> Iterator[str]:
     on_bound = (np.minimum(positions, 1 - positions) < 1e-6).sum(axis=0)
-    is_cut = on_bound > tails(level)[0] * len(positions)
+    is_cut = on_bound > (1 - level) / 2 * len(positions)
     if is_cut.any():
         names = [name for name, cut in zip(fit.values, is_cut, strict=True) if cut]
         yield f"For {listed(names)}, a bound ends the interval and the data do not."
-    if streaky := streaky_series(fit):
-        yield (
-            f"The residuals of {listed(streaky)} run in streaks. The intervals allow for that as "
-            "noise; if the model is missing something, the truth may lie outside them."
-        )
+    yield from streak_warning(fit)

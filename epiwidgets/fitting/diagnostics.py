@@ -45,13 +45,7 @@ def rounded(value: float | np.ndarray) -> str:
     return f"{number:,.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.4g}"
 
 
-def covariance(problem: Problem, position: np.ndarray, variance: float) -> np.ndarray:
-    """The covariance of a position in the unit cube, from the linearised model."""
-    _, jacobian = linearise(problem, position, np.arange(len(position)))
-    return _inverse_gram(jacobian / np.sqrt(max(variance, 1e-200)), floor=1e-2)
-
-
-def _inverse_gram(jacobian: np.ndarray, floor: float) -> np.ndarray:
+def inverse_gram(jacobian: np.ndarray, floor: float) -> np.ndarray:
     """``(JᵀJ + floor² I)⁻¹``, by way of the singular values: JᵀJ itself may be singular."""
     padded = np.vstack([np.nan_to_num(jacobian), floor * np.eye(jacobian.shape[1])])
     _, values, directions = np.linalg.svd(padded, full_matrices=False)
@@ -106,7 +100,7 @@ def _undetermined(
 
 def _tied_groups(relative: np.ndarray) -> list[list[int]]:
     """Each vague quantity with those that it trades against; groups that overlap are merged."""
-    spread = _inverse_gram(relative, floor=1e-3)
+    spread = inverse_gram(relative, floor=1e-3)
     errors = np.sqrt(np.diag(spread))
     ties = np.abs(spread / np.outer(errors, errors))
     np.fill_diagonal(ties, 0.0)

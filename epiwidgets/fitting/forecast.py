@@ -18,9 +18,9 @@ from epiwidgets.fitting.replicates import (
     MOST_SAMPLES,
     Replicate,
     Truth,
+    central_interval,
     checked_level,
     replicate,
-    tails,
 )
 from epiwidgets.fitting.result import Fit, checked_fit
 from epiwidgets.solvers.stochastic.seeds import run_seeds
@@ -223,6 +223,6 @@ def _bands(
             # count them twice. Use how far each refit missed its own imagined future.
             imagined = np.array([one.data[index] for one in done])
             futures = refitted[name] + truth.curve - imagined
-        band = np.quantile(np.nan_to_num(futures, nan=math.inf), tails(level), axis=0)
+        band = central_interval(np.nan_to_num(futures, nan=np.finfo(float).max), level)
         bands[name] = np.maximum(band, 0.0) if (truth.curve >= -1e-6).all() else band
     return bands

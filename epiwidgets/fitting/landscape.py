@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiwidgets.errors import InputError, quote, unknown, whole_number
-from epiwidgets.fitting.predictor import Solver
+from epiwidgets.fitting.predictor import FAIR
 from epiwidgets.fitting.problem import Problem
 from epiwidgets.tasks import chunks
 
 _MOST_POINTS = 1000
 _RUNS_AT_ONCE = 1024
-_FOR_A_PICTURE = Solver(tolerance=1e-6)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,7 +64,7 @@ def survey(
     values[:, indices] = np.column_stack([grid.ravel() for grid in grids])
     loss, rmse = np.empty((2, len(values)))
     for rows in chunks(len(values), _RUNS_AT_ONCE):
-        curves = problem.curves(space.positions_of(values[rows]), _FOR_A_PICTURE)
+        curves = problem.curves(space.positions_of(values[rows]), FAIR)
         loss[rows], rmse[rows] = problem.loss_of(curves), problem.rmse_of(curves)
     log = tuple(quantity.is_geometric for quantity in quantities)
     return Landscape(names, axes, log, loss.reshape(grids[0].shape), rmse.reshape(grids[0].shape))

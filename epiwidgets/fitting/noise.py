@@ -5,18 +5,21 @@ gives intervals several times too narrow for a running total, where each day's e
 all later rows.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from epiwidgets.fitting.data_checks import is_running_total
-from epiwidgets.fitting.likelihood import autocorrelation, runs_in_streaks
+from epiwidgets.fitting.likelihood import autocorrelation, noise_variance, runs_in_streaks
 from epiwidgets.fitting.losses import Loss, NegativeBinomial, Poisson
 from epiwidgets.fitting.problem import Problem
 
-_POWERS = (0.0, 0.5, 1.0, 1.5, 2.0)
-_QUIETEST_SHARE = 0.01
+_POWERS = (0.5, 1.0, 1.5, 2.0)
+# Errors stop shrinking with the curve at one of these shares of its peak.
+_FLOORS = (1e-1, 1e-2, 1e-3, 1e-4)
+_DRAWS = 500
 _LONGEST_MEMORY = 0.97
 _LARGEST_POISSON_MEAN = 1e15
 
@@ -27,7 +30,7 @@ class CountNoise:
 
     spread: float
     size: float
-    is_independent = True
+    is_independent = is_plain = True
 
     def draw(self, mean: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Data that might be observed round this curve."""
@@ -58,6 +61,11 @@ class NormalNoise:
     def is_independent(self) -> bool:
         """Whether one row's error says nothing about the next one's."""
         return not self.accumulates and self.memory == 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the errors are as the loss takes them to be."""
+        return self.is_independent and self.power == 0 and not self.loss.is_for_counts
 
     def draw(self, mean: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Data that might be observed round this curve."""
@@ -94,6 +102,24 @@ def learn_noise(problem: Problem, curves: list[np.ndarray]) -> list[Noise]:
     return noises
 
 
+def variance_inflation(problem: Problem, curves: list[np.ndarray], influence: np.ndarray) -> float:
+    """How much more an estimate varies under the data's noise than the loss takes it to.
+
+    ``influence`` is how far each weighted residual moves the estimate.
+    """
+    noises = learn_noise(problem, curves)
+    if (len(noises) == 1 and noises[0].is_plain) or not influence.any():
+        return 1.0
+    random = np.random.default_rng(0)
+    drawn = [
+        np.array([noise.draw(curve, random) for _ in range(_DRAWS)])
+        for noise, curve in zip(noises, curves, strict=True)
+    ]
+    shifts = problem.changed(observed=drawn).residuals_of(curves) @ influence
+    assumed = noise_variance(problem, float(problem.loss_of(curves))) * (influence @ influence)
+    return float(shifts.var() / assumed) if shifts.var() > 0 and assumed > 0 else 1.0
+
+
 def _count_noise(loss: Poisson, observed: np.ndarray, mean: np.ndarray, spent: float) -> CountNoise:
     freedom = max(len(observed) - spent, 1.0)
     if isinstance(loss, NegativeBinomial):
@@ -113,7 +139,6 @@ def _normal_noise(
     scored = []
     for accumulates in (False, True) if is_total else (False,):
         level = _level(mean, accumulates)
-        floor = _QUIETEST_SHARE * float(level.max()) or 1.0
         if accumulates:
             errors, change_of_scale = np.diff(observed - mean, prepend=0.0), 0.0
         else:
@@ -121,13 +146,14 @@ def _normal_noise(
             change_of_scale = float(loss.log_slope(observed).sum())
         # On a log scale it is the small counts that scatter more.
         sign = -0.5 if change_of_scale else 1.0
-        for power in (sign * power for power in _POWERS):
+        for power, share in [(0.0, 1.0), *itertools.product(sign * np.array(_POWERS), _FLOORS)]:
+            floor = share * float(level.max()) or 1.0
             sizes = (level + floor) ** (power / 2)
             memory, shocks = _memory(errors / sizes, spent)
             variance = max(float(shocks @ shocks) / freedom, 1e-300)
             misfit = count * math.log(variance) + 2 * (np.log(sizes).sum() - change_of_scale)
             noise = NormalNoise(loss, accumulates, power, floor, memory, variance**0.5, freedom)
-            scored.append((misfit + 2 * (power != 0) + 2 * (memory != 0), noise))
+            scored.append((misfit + 4 * (power != 0) + 2 * (memory != 0), noise))
     return min(scored, key=lambda pair: pair[0])[1]
 
 

@@ -44,7 +44,7 @@ def polish(
     start: np.ndarray,
     *,
     hold: int | None = None,
-    precision: float = 1e-9,
+    precision: float = 1e-8,
     watch: Callable[[Point], None] | None = None,
 ) -> Point:
     """Go downhill from ``start``, and return the best point visited.

@@ -22,8 +22,10 @@ class Solver:
 
 ROUGH = Solver(tolerance=1e-4)
 """Good enough to tell a good region from a bad one."""
-FINE = Solver(tolerance=1e-8)
-"""Smooth enough for finite differences."""
+FAIR = Solver(tolerance=1e-6)
+"""Good enough to find the bottom of a valley, or to draw."""
+FINE = Solver(tolerance=1e-9)
+"""Good enough for every digit that a fit shows."""
 ACCURATE = Solver(tolerance=1e-11)
 """What every reported number comes from."""
 

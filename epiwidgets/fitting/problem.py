@@ -51,6 +51,9 @@ class Problem:
         self.weights = [given[one.expression] for one in self.fitted]
         if weights == "balanced":
             self.weights = self._balanced_weights()
+        # Losses this far below the data's own size differ by solver error alone.
+        nudged = [values * (1 + 1e-7) for values in self.observed]
+        self.negligible_loss = float(self.loss_of(nudged))
         self.evaluations = 0
         self._predictors: dict[Solver, Predictor] = {}
 

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from epiwidgets.errors import whole_number
-from epiwidgets.fitting.diagnostics import covariance, listed
+from epiwidgets.fitting.diagnostics import inverse_gram
 from epiwidgets.fitting.likelihood import noise_variance
-from epiwidgets.fitting.polish import Point, polish
+from epiwidgets.fitting.noise import variance_inflation
+from epiwidgets.fitting.polish import Point, linearise, polish
 from epiwidgets.fitting.problem import Problem
-from epiwidgets.fitting.replicates import checked_level, streaky_series
+from epiwidgets.fitting.replicates import checked_level, streak_warning
 from epiwidgets.fitting.result import Fit, checked_fit
 from epiwidgets.tasks import Progress, map_in_order
 
@@ -36,7 +37,8 @@ class Profile:
         The quantity's values in order, and at each the best fit's loss, its RMSE, and twice
         the log-likelihood that it gives up.
     threshold : float
-        Values whose deviance is below this are compatible with the data at ``level``.
+        Values whose deviance is below this are compatible with the data at ``level``. It is
+        higher where errors come in streaks or add up, since the rows then say less.
     interval : (float, float)
         From the first such value to the last.
     open_ends : (bool, bool)
@@ -125,7 +127,7 @@ def profile(
     bounds
         The range to cover. By default it reaches past both ends of the interval.
     level
-        The interval's confidence. It takes the errors to be as the loss describes them.
+        The interval's confidence.
     executor, progress, stop
         As for `bootstrap`.
     """
@@ -134,8 +136,11 @@ def profile(
     problem, best = fit._problem, fit._best
     axis = problem.space.axis(name)
     quantity = problem.space.quantities[axis]
-    spread = covariance(problem, best.position, noise_variance(problem, best.loss))
-    threshold = _threshold(problem, level)
+    _, jacobian = linearise(problem, best.position, np.arange(len(problem.space)))
+    jacobian /= math.sqrt(max(noise_variance(problem, best.loss), problem.negligible_loss, 1e-200))
+    spread = inverse_gram(jacobian, floor=1e-2)
+    inflation = variance_inflation(problem, fit._curves, jacobian @ spread[axis])
+    threshold = _threshold(problem, level, inflation)
     refit = partial(_refit, problem, best.position, axis, spread[axis] / spread[axis, axis])
     if bounds is None:
         reach = max(2 * math.sqrt(threshold * spread[axis, axis]), 1e-6)
@@ -217,20 +222,16 @@ def _deviance(problem: Problem, loss: np.ndarray, lowest: float) -> np.ndarray:
     return problem.count * np.log(np.maximum(loss, 1e-150) / max(lowest, 1e-150))
 
 
-def _threshold(problem: Problem, level: float) -> float:
+def _threshold(problem: Problem, level: float, inflation: float) -> float:
     from scipy.special import chdtri, fdtri
 
     if problem.losses[0].is_for_counts:
-        return float(chdtri(1, 1 - level))
+        return inflation * float(chdtri(1, 1 - level))
     freedom = max(problem.count - len(problem.space), 1)
-    return problem.count * math.log1p(fdtri(1, freedom, level) / freedom)
+    return problem.count * math.log1p(inflation * fdtri(1, freedom, level) / freedom)
 
 
 def _warnings(fit: Fit, lowest: float) -> Iterator[str]:
     if _deviance(fit._problem, np.array(fit.loss), lowest) > 1 and lowest < 0.99 * fit.loss - 1e-9:
         yield "The profile found a better fit than the one it was given. Fit again from there."
-    if streaky := streaky_series(fit):
-        yield (
-            f"The residuals of {listed(streaky)} run in streaks, so this interval is too narrow. "
-            "The bootstrap allows for streaks."
-        )
+    yield from streak_warning(fit)

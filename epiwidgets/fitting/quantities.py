@@ -70,6 +70,12 @@ class Quantity:
         """Whether a chart can show the whole range on a log axis."""
         return self.log and self.low > 0
 
+    @property
+    def may_be_small(self) -> bool:
+        """Whether this is a parameter whose even scale hides the decades just above zero."""
+        is_parameter = self.target.kind in (Kind.PARAMETER, Kind.SCHEDULE_VALUE)
+        return is_parameter and not self.log and 0 <= self.low < self.high / 10
+
     def scaled(self, value: float) -> float:
         """A value on the scale that the search moves on."""
         return math.log(value + self.shift) if self.log else value

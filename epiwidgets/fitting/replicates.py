@@ -1,6 +1,7 @@
 """Refitting to imagined data: the work behind bootstrap intervals and forecast bands."""
 
 import threading
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -8,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epiwidgets.errors import InputError, finite_number, quote
+from epiwidgets.fitting.descents import MOST_STEPS, Descents
+from epiwidgets.fitting.diagnostics import listed
 from epiwidgets.fitting.likelihood import runs_in_streaks
 from epiwidgets.fitting.noise import Noise
 from epiwidgets.fitting.polish import polish
+from epiwidgets.fitting.predictor import FAIR
 from epiwidgets.fitting.problem import Problem
 from epiwidgets.fitting.result import Fit
 from epiwidgets.solvers.stochastic.seeds import run_seeds
@@ -18,8 +22,8 @@ from epiwidgets.tasks import Progress, chunks, map_in_order
 
 MOST_SAMPLES = 100_000
 
-_SAMPLES_A_PIECE = 4
-_PRECISION = 1e-6
+_SAMPLES_A_PIECE = 20
+_PRECISION = 1e-5
 
 
 class Truth(NamedTuple):
@@ -68,31 +72,45 @@ def checked_level(level: object) -> float:
     return share
 
 
-def tails(level: float) -> list[float]:
-    """The quantiles at the ends of a central interval."""
-    return [(1 - level) / 2, (1 + level) / 2]
+def central_interval(samples: np.ndarray, level: float) -> np.ndarray:
+    """The ends that hold a fresh sample with the chance ``level``, along the first axis."""
+    if not len(samples):
+        return np.full((2, *samples.shape[1:]), np.nan)
+    # NumPy's default rule would cover 88% in place of 90% with 100 samples.
+    return np.quantile(samples, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
 
 
-def streaky_series(fit: Fit) -> list[str]:
-    """The series whose residuals stay on one side of the curve for long stretches."""
+def streak_warning(fit: Fit) -> Iterator[str]:
+    """A sentence if residuals stay on one side of the curve for long stretches."""
     problem = fit._problem
     parts = zip(problem.fitted, problem.losses, problem.observed, fit._curves, strict=True)
-    return [
+    streaky = [
         quote(series.expression)
         for series, loss, observed, curve in parts
         if runs_in_streaks(loss.residuals(observed, curve))
         and not np.allclose(curve, observed, rtol=0, atol=1e-6 * np.abs(observed).max())
     ]
+    if streaky:
+        yield (
+            f"The residuals of {listed(streaky)} run in streaks. That is allowed for as noise; if "
+            "the model is missing something, the truth may lie outside any interval."
+        )
 
 
 def _refit(
     problem: Problem, start: np.ndarray, truths: list[Truth], seeds: np.ndarray
 ) -> list[Replicate]:
-    replicates = []
-    for seed in seeds:
-        random = np.random.default_rng(seed)
-        data = [truth.noise.draw(truth.curve, random) for truth in truths]
-        seen = [values[truth.used] for values, truth in zip(data, truths, strict=True)]
-        found = polish(problem.changed(observed=seen), start, precision=_PRECISION)
-        replicates.append(Replicate(found.position, data))
-    return replicates
+    data = [
+        [truth.noise.draw(truth.curve, random) for truth in truths]
+        for random in map(np.random.default_rng, seeds)
+    ]
+    seen = [np.array([one[i][truth.used] for one in data]) for i, truth in enumerate(truths)]
+    descents = Descents(problem, np.tile(start, (len(seeds), 1)), FAIR, _PRECISION, observed=seen)
+    for _ in range(MOST_STEPS):
+        if descents.running.any():
+            descents.advance()
+    positions = descents.positions
+    for row in descents.blocked.nonzero()[0]:
+        own = problem.changed(observed=[values[row] for values in seen])
+        positions[row] = polish(own, positions[row], precision=_PRECISION).position
+    return list(map(Replicate, positions, data))

@@ -7,12 +7,13 @@ from contextlib import suppress
 import numpy as np
 
 from epiwidgets.errors import InputError
+from epiwidgets.fitting.descents import MOST_STEPS, Descents
 from epiwidgets.fitting.dichotomy import count_halvings, halvings
 from epiwidgets.fitting.history import DichotomyHistory, SwarmHistory
 from epiwidgets.fitting.likelihood import with_likeliest_sizes
 from epiwidgets.fitting.losses import NegativeBinomial
 from epiwidgets.fitting.polish import Point, polish
-from epiwidgets.fitting.predictor import ACCURATE, FINE, ROUGH, Solver
+from epiwidgets.fitting.predictor import ACCURATE, FAIR, FINE, ROUGH, Solver
 from epiwidgets.fitting.problem import Problem
 from epiwidgets.fitting.settings import DichotomySettings, Settings, SwarmSettings
 from epiwidgets.fitting.swarm import Swarm, scatter
@@ -22,6 +23,10 @@ Report = Callable[[Problem, Point, str, float], None]
 _SAME_MINIMUM = 1e-3
 _WORTHWHILE_GAIN = 1e-2
 _SOLVER_ERROR = 1e-2
+_ROUGHNESS = 1e6  # of a search's solver, as a multiple of the negligible loss
+_DESCENTS = 16
+_CLOSE_BEHIND = 1.2
+_SLOWEST = 5e-3
 _MOST_REDRAWS = 50
 _SIZE_ROUNDS = 3
 _MOST_HISTORY_NUMBERS = 20_000_000
@@ -47,8 +52,6 @@ class Search:
         self._swarm_rows: list[tuple[np.ndarray, np.ndarray]] = []
         self._dichotomy: DichotomyHistory | None = None
         self._fraction = 0.0
-        # Losses this far below a constant's differ by solver error alone.
-        self._negligible = 1e-9 * float(problem.loss_of(problem.constants()))
         self.best = Point(problem.space.start, np.inf)
         self.stopped = False
         self.misled: tuple[float, float] | None = None
@@ -93,28 +96,67 @@ class Search:
         elif isinstance(settings, DichotomySettings):
             self._halve(settings, solver)
         else:
-            self._polish(self.best.position, 1.0)
+            self._polish(self.best.position)
 
     def _fly_swarms(self, settings: SwarmSettings, solver: Solver | None) -> None:
         self._check_history_size(settings)
         minima: list[Point] = []
-        agreeing = 0
-        while len(minima) < settings.most_swarms and agreeing < settings.agreeing_swarms:
+        flown = 0
+        while flown < settings.fewest_swarms or (
+            flown < settings.most_swarms and not self._is_confirmed(minima, settings.agreeing)
+        ):
             # How many more swarms are needed is not known, so each takes its share of the rest.
-            left = min(settings.agreeing_swarms - agreeing, settings.most_swarms - len(minima))
-            end = self._fraction + (0.98 - self._fraction) / left
+            left = max(settings.fewest_swarms - flown, 1.5)
+            end = self._fraction + (0.95 - self._fraction) / left
             usual = ROUGH if settings.polish else FINE
-            found = self._fly(settings, solver or usual, not minima, end)
-            if solver is not None and self._is_misled(found.position, solver):
+            swarm = self._fly(settings, solver or usual, flown == 0, end)
+            if solver is not None and self._is_misled(swarm.best, solver):
                 solver, self.best = None, min(minima, key=_loss, default=self._nowhere())
                 continue
-            minima.append(self._polish(found.position, end) if settings.polish else found)
-            # Only polished losses are compared: a rough one may be low through solver error.
-            self.best = min(minima, key=_loss)
-            limit = self.best.loss * (1 + _SAME_MINIMUM) + self._negligible
-            agreeing = sum(point.loss <= limit < np.inf for point in minima)
+            flown += 1
+            if settings.polish:
+                minima += self._descend(swarm, settings, end)
+            else:
+                minima.append(Point(swarm.best, swarm.best_loss))
+            # The swarm's rough losses are left behind: they may be low through solver error.
+            minima = sorted(minima, key=_loss)[: settings.agreeing]
+            self.best = minima[0]
+        if settings.polish:
+            self._polish(self.best.position)
 
-    def _fly(self, settings: SwarmSettings, solver: Solver, is_first: bool, end: float) -> Point:
+    def _descend(self, swarm: Swarm, settings: SwarmSettings, end: float) -> list[Point]:
+        """Follow some of the particles to the bottoms of their valleys."""
+        starts = swarm.scouts(_DESCENTS)
+        descents = Descents(self.problem, starts, FAIR, _SAME_MINIMUM / 10)
+        for _ in range(MOST_STEPS):
+            leader = descents.losses.argmin()
+            if descents.losses[leader] < self.best.loss:
+                self.best = Point(descents.positions[leader].copy(), float(descents.losses[leader]))
+            self._tell("least squares", self._fraction + 0.1 * (end - self._fraction))
+            if self._is_settled(descents, settings.agreeing):
+                break
+            descents.advance()
+        return list(map(Point, descents.positions, descents.losses.tolist()))
+
+    def _is_settled(self, descents: Descents, agreeing: int) -> bool:
+        """Whether enough descents have met at the lowest point, with no rival close behind."""
+        losses, running = descents.losses, descents.running
+        agree = self._agree(losses)
+        rivals = running & ~agree & (losses < _CLOSE_BEHIND * losses.min())
+        has_met = agree.sum() >= agreeing and (agree & ~running).any()
+        return bool(not running.any() or (has_met and not rivals.any()))
+
+    def _is_confirmed(self, minima: list[Point], agreeing: int) -> bool:
+        """Whether enough searches met at one minimum, and not on a plateau with no epidemic."""
+        losses = np.array([point.loss for point in minima])
+        is_useful = losses.min() < self.problem.loss_of(self.problem.constants())
+        return bool(is_useful and self._agree(losses).sum() >= agreeing)
+
+    def _agree(self, losses: np.ndarray) -> np.ndarray:
+        slack = _ROUGHNESS * self.problem.negligible_loss
+        return losses < losses.min() * (1 + _SAME_MINIMUM) + slack
+
+    def _fly(self, settings: SwarmSettings, solver: Solver, is_first: bool, end: float) -> Swarm:
         positions = self._allowed_scatter(settings.particles)
         if is_first:
             positions[0] = self.problem.space.start
@@ -122,7 +164,7 @@ class Search:
             lambda at: self.problem.losses_at(at, solver), positions, settings.pulls, self._random
         )
         begin = self._fraction
-        share = (end - begin) * (0.8 if settings.polish else 1.0)
+        share = (end - begin) * (0.6 if settings.polish else 1.0)
         record, record_at = np.inf, 0
         for iteration in range(settings.iterations + 1):
             if iteration:
@@ -136,11 +178,15 @@ class Search:
                 record, record_at = swarm.best_loss, iteration
             elif settings.patience and iteration - record_at >= settings.patience:
                 break
-        return Point(swarm.best, swarm.best_loss)
+        return swarm
 
     def _allowed_scatter(self, count: int) -> np.ndarray:
         space = self.problem.space
         positions = scatter(count, len(space), self._random)
+        # Bounds such as (0, 5) are often far wider than the rates. Half of the particles have
+        # all of theirs shrunk by one factor each, which tries slower epidemics of every R0.
+        factors = _SLOWEST ** scatter(count // 2, 1, self._random)
+        positions[count - len(factors) :, space.may_be_small] *= factors
         for _ in range(_MOST_REDRAWS):
             refused = ~space.allows(positions)
             if not refused.any():
@@ -174,14 +220,12 @@ class Search:
             self.best = self._nowhere()
             self._halve(settings, None)
 
-    def _polish(self, start: np.ndarray, end: float) -> Point:
+    def _polish(self, start: np.ndarray) -> None:
         def watch(point: Point) -> None:
-            self.best = min(self.best, point, key=_loss)
-            self._tell("least squares", self._fraction + 0.1 * (end - self._fraction))
+            self.best = point
+            self._tell("least squares", self._fraction + 0.2 * (0.99 - self._fraction))
 
-        found = polish(self.problem, start, watch=watch)
-        self._fraction = max(self._fraction, min(end, 0.98))
-        return found
+        polish(self.problem, start, watch=watch)
 
     def _estimate_sizes(self, settings: Settings) -> None:
         """Alternate between a negative binomial's sizes and the model's quantities."""
@@ -195,13 +239,14 @@ class Search:
             if isinstance(settings, DichotomySettings):
                 self._halve(settings, None)
             elif settings is None or settings.polish:
-                self._polish(position, 0.98)
+                self._polish(position)
 
     def _is_misled(self, position: np.ndarray, solver: Solver) -> bool:
         """Whether the caller's solver gives this point another loss than an accurate run does."""
         both = [self.problem.curves(position[None], one) for one in (solver, ACCURATE)]
         claimed, true = (float(self.problem.loss_of(curves)[0]) for curves in both)
-        if abs(claimed - true) <= _SOLVER_ERROR * min(claimed, true) + self._negligible:
+        harmless = _SOLVER_ERROR * min(claimed, true) + _ROUGHNESS * self.problem.negligible_loss
+        if claimed == np.inf == true or abs(claimed - true) <= harmless:
             return False
         claimed, true = (float(self.problem.rmse_of(curves)[0]) for curves in both)
         self.misled = (claimed, true)

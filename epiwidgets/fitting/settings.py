@@ -35,9 +35,10 @@ class SwarmSettings:
     """The most that one swarm takes."""
     patience: int | None
     """A swarm ends after this many iterations without a gain; None to take them all."""
+    fewest_swarms: int
     most_swarms: int
-    agreeing_swarms: int
-    """The search ends when this many swarms have found the best minimum."""
+    agreeing: int
+    """No further swarm is needed once this many searches have ended at the best minimum."""
     polish: bool
     pulls: Pulls
 
@@ -76,18 +77,21 @@ def _swarm_settings(given: Mapping[str, Any], free: int) -> SwarmSettings:
         raise InputError(f"polish must be True or False, not {quote(polish)}.")
     particles = whole_number("particles", given.get("particles", 32), 1, _MOST_PARTICLES)
     iterations = whole_number(
-        "iterations", given.get("iterations", 5 * free if polish else 200), 0, _MOST_ITERATIONS
+        "iterations", given.get("iterations", 2 * free if polish else 200), 0, _MOST_ITERATIONS
     )
-    patience = None if "iterations" in given else (5 if polish else 20)
+    patience = None if polish or "iterations" in given else 20
     if "restarts" in given or "iterations" in given:
-        agreeing = most = 1 + whole_number("restarts", given.get("restarts", 0), 0, _MOST_RESTARTS)
+        fewest = most = 1 + whole_number("restarts", given.get("restarts", 0), 0, _MOST_RESTARTS)
     else:
-        agreeing, most = (2, 8) if free <= 3 else (4, 12)
+        fewest, most = (1, 6) if free <= 3 else (3, 8)
+    agreeing = 4 if polish else 1
     pulls = {name: finite_number(name, given[name]) for name in _PULLS if name in given}
     for name, pull in pulls.items():
         if not 0 <= pull <= 10:
             raise InputError(f"{name} must be from 0 to 10, not {pull:g}.")
-    return SwarmSettings(particles, iterations, patience, most, agreeing, polish, Pulls(**pulls))
+    return SwarmSettings(
+        particles, iterations, patience, fewest, most, agreeing, polish, Pulls(**pulls)
+    )
 
 
 def _dichotomy_settings(given: Mapping[str, Any], space: Space) -> DichotomySettings:

@@ -68,6 +68,7 @@ class Space:
         self._low, self._high, self._shift, self._bottom, top = np.array(layout).T
         self._width = top - self._bottom
         self._log = np.array([one.log for one in self.quantities])
+        self.may_be_small = np.array([one.may_be_small for one in self.quantities])
         self._has_margins = self.margins(self.start[None]).size > 0
 
     def __len__(self) -> int:

@@ -36,6 +36,7 @@ class Swarm:
         self.own_best = positions.copy()
         self.own_best_loss = self.losses.copy()
         self._leader = self.own_best_loss.argmin()
+        self._launched = positions[np.isfinite(self.losses)]
 
     @property
     def best(self) -> np.ndarray:
@@ -46,6 +47,16 @@ class Swarm:
     def best_loss(self) -> float:
         """The loss there."""
         return float(self.own_best_loss[self._leader])
+
+    def scouts(self, count: int) -> np.ndarray:
+        """Places to go downhill from: the best found, and a sample of where the swarm began.
+
+        A low loss alone is a poor guide, since having no epidemic at all fits fairly well.
+        """
+        best = self.own_best[self.own_best_loss.argsort(kind="stable")[: count // 4]]
+        sample = min(count - len(best), len(self._launched))
+        rows = np.linspace(0, len(self._launched) - 1, sample).round().astype(int)
+        return np.vstack([best, self._launched[rows]])
 
     def move(self) -> None:
         """Take one iteration."""
