@@ -88,6 +88,13 @@ def test_work_counts_evaluations_and_interpolates_costs():
     assert len(study.to_frame()) == sum(len(curve.errors) for curve in study.curves)
 
 
+def test_a_short_epidemic_in_a_long_run_is_not_overlooked():
+    options = {"quantity": "I", "t_end": 730}
+    (curve,) = ew.work_precision("seir", methods=["euler"], steps=[0.25], **options).curves
+    true = ew.global_error("seir", method="euler", step=0.25, **options).largest
+    assert curve.errors[0] == pytest.approx(true, rel=0.1)
+
+
 def test_given_settings_are_used_and_equal_titles_kept_apart():
     study = ew.work_precision(
         "sir", methods=["rk4", "rk4", "dop853"], steps=[0.5, 1], tolerances=[1e-6], timed=False
@@ -135,6 +142,8 @@ def test_a_brief_peak_and_a_short_period_are_not_missed():
         (lambda: ew.runge_rule("sir", method="rk4", tolerance=0), "above 0"),
         (lambda: ew.work_precision("sir", methods="rk4"), "must be a list"),
         (lambda: ew.work_precision("sir", methods=[]), "must be a list"),
+        (lambda: ew.work_precision("sir", quantity="new(I)"), "Use cumulative"),
+        (lambda: ew.work_precision("sir", steps=[1e-12]), "limit"),
         (lambda: ew.eigenvalues("sir", times=[2, 1]), "must increase"),
     ],
 )

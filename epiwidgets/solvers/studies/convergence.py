@@ -43,7 +43,7 @@ class Convergence:
         The method's title.
     kind : {"global", "local"}
     steps, errors : ndarray
-        The largest error of each run, or of its single steps.
+        Each run's largest error at the points of the coarsest grid, or that of its single steps.
     used : ndarray of bool
         The points in the fit: the three smallest steps whose errors are clear of the floor.
     order : float

@@ -48,6 +48,12 @@ class Problem:
         edges = [*np.unique(self.inputs.days[0][self.inputs.days[0] < self.t_end]), self.t_end]
         return [(float(a), float(b)) for a, b in pairwise(edges)]
 
+    @property
+    def counts_new_cases(self) -> bool:
+        """Whether the quantity holds a ``new()``, whose value depends on the output times."""
+        counters = read_quantity(self.model, self.quantity).counters if self.quantity else {}
+        return any(kind == "new" for kind, _ in counters.values())
+
     def runs_dry(self, states: Floats) -> NDArray[np.bool_]:
         """For each run of states (..., times, state), whether a flow stops or starts within it."""
         flows, names = self.model.flows, self.model.compartments
@@ -124,6 +130,11 @@ def falling(what: str, values: Any, most: float) -> Floats:
     if found[0] > most:
         raise InputError(f"{what} holds {found[0]:g}, but none may be above {most:g} here.")
     return found
+
+
+def thinned(values: np.ndarray, most: int) -> np.ndarray:
+    """Return at most that many entries, evenly spread, with the first and the last."""
+    return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
 
 
 def distance(values: Floats, exact: Floats) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 
 from epiwidgets.errors import InputError, quote
 from epiwidgets.models.inputs import Floats
-from epiwidgets.solvers.quantities import read_quantity
 from epiwidgets.solvers.results import Run
 from epiwidgets.solvers.solve import accurate_run
 from epiwidgets.solvers.studies.problem import Problem
@@ -44,7 +43,7 @@ class Reference(NamedTuple):
             values = problem.measure_states(self.t, self.states(check=check))
         else:
             # new(I) depends on the output times, so the check may add none.
-            run = self._run(check, refine=not self._counts_new_cases())
+            run = self._run(check, refine=not problem.counts_new_cases)
             values = problem.measure(run)[np.searchsorted(run.t, self.t)]
         if not np.isfinite(values).all():
             when = self.t[np.isfinite(values).all(axis=1).argmin()]
@@ -59,11 +58,6 @@ class Reference(NamedTuple):
 
     def _has_formula(self) -> bool:
         return self.problem.model.exact is not None and self.problem.inputs.days.size == 1
-
-    def _counts_new_cases(self) -> bool:
-        assert self.problem.quantity
-        counters = read_quantity(self.problem.model, self.problem.quantity).counters
-        return any(kind == "new" for kind, _ in counters.values())
 
     def _run(self, check: bool, refine: bool = True) -> Run:
         times = self.t

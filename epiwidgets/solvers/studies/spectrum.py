@@ -12,7 +12,7 @@ from epiwidgets.methods.catalogue import Method, get_method
 from epiwidgets.models.inputs import Floats, Values
 from epiwidgets.models.jacobian import jacobian
 from epiwidgets.models.model import Model
-from epiwidgets.solvers.studies.problem import pose
+from epiwidgets.solvers.studies.problem import pose, thinned
 from epiwidgets.solvers.studies.reference import Reference
 from epiwidgets.solvers.times import output_times
 
@@ -123,9 +123,9 @@ def eigenvalues(
             )
     else:
         own = problem.solve(times=times or "steps", tolerance=1e-6).t
-        extra = [_thinned(own, 100), np.array(problem.periods)[:, 0]]
+        extra = [thinned(own, 100), np.array(problem.periods)[:, 0]]
         even = np.linspace(0, problem.t_end, _DEFAULT_TIMES)
-        t = _thinned(np.union1d(even, np.concatenate(extra)), affordable)
+        t = thinned(np.union1d(even, np.concatenate(extra)), affordable)
     values = np.full((len(t), size), np.nan, dtype=complex)
     for row, (time, state) in enumerate(zip(t, Reference(problem, t).states(), strict=True)):
         matrix = jacobian(problem.model, time, state, problem.inputs.params_at(time))
@@ -134,10 +134,6 @@ def eigenvalues(
             real, imaginary = (part * (abs(part) > noise) for part in (found.real, found.imag))
             values[row] = np.sort(real + 1j * imaginary) + 0.0
     return Spectrum(t, values)
-
-
-def _thinned(times: Floats, most: int) -> Floats:
-    return times[np.linspace(0, len(times) - 1, min(most, len(times))).round().astype(int)]
 
 
 def _first_unstable_step(method: Method, modes: NDArray[np.complex128], limit: float) -> float:

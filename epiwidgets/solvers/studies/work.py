@@ -12,16 +12,20 @@ from epiwidgets.errors import InputError, positive_number, quote, unknown
 from epiwidgets.methods.catalogue import Method, get_method
 from epiwidgets.models.inputs import Floats, Values
 from epiwidgets.models.model import Model
+from epiwidgets.solvers.limits import check_steps
+from epiwidgets.solvers.plan import Plan
+from epiwidgets.solvers.results import Run
 from epiwidgets.solvers.settings import AUTO, can_adapt
 from epiwidgets.solvers.studies.ladder import step_ladder
-from epiwidgets.solvers.studies.problem import Problem, distance, falling, pose
+from epiwidgets.solvers.studies.problem import Problem, distance, falling, pose, thinned
 from epiwidgets.solvers.studies.reference import Reference, round_off_floor
+from epiwidgets.solvers.times import grid
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Few, because each one ends a step of a method that cannot interpolate.
-_CHECKPOINTS = 8
+_CHECKPOINTS = 257
+_FEWEST_STEPS = 8
 _TOLERANCES = tuple(10.0**-digits for digits in range(2, 14))
 _MOST_EVALUATIONS = 500_000  # of a run, after which a default ladder ends
 _TIMINGS = 5
@@ -134,7 +138,7 @@ def work_precision(
 ) -> WorkPrecision:
     """Run each method ever more finely, and record its error and its work.
 
-    The error is the largest at eight evenly spaced times, the last of which is the end.
+    The error is the largest at the ends of the run's own steps, or of 256 of them.
 
     Parameters
     ----------
@@ -157,6 +161,11 @@ def work_precision(
         With ``cost(error)``, ``curves`` and ``to_frame()``.
     """
     problem = pose(model, params, initial, t_end, quantity)
+    if problem.counts_new_cases:
+        raise InputError(
+            f"{quote(quantity)} depends on the output times, and each run here has its own. "
+            "Use cumulative() in place of new()."
+        )
     if isinstance(methods, str) or not isinstance(methods, Iterable) or not (listed := [*methods]):
         raise InputError(f"methods must be a list such as ['rk4', 'dopri5'], not {quote(methods)}.")
     chosen = [None if isinstance(m, str) and m == AUTO else get_method(m) for m in listed]
@@ -176,41 +185,57 @@ def work_precision(
 
 
 class _Bench:
+    """Runs methods on one problem, keeping the exact values for grids that come again."""
+
     def __init__(self, problem: Problem, iteration: str, timed: bool) -> None:
         self._problem, self._iteration, self._timed = problem, iteration, timed
-        self._times = np.linspace(0, problem.t_end, _CHECKPOINTS + 1)[1:]
-        reference = Reference(problem, self._times)
-        self._exact, self._doubt = reference.values(), reference.error()
+        reference = Reference(problem, np.linspace(0, problem.t_end, _CHECKPOINTS))
+        self._size, self._doubt = abs(reference.values()).max(), reference.error()
+        self._exact: dict[bytes, Floats] = {}
 
     def floor(self, steps: int) -> float:
-        return float(round_off_floor(self._doubt, abs(self._exact).max(), steps))
+        return float(round_off_floor(self._doubt, self._size, steps))
 
     def curve(self, method: Method | None, title: str, setting: str, given: Floats | None) -> Curve:
         ladder: Iterable[float] = _TOLERANCES if given is None else given
         if given is None and method is not None and setting == "step":
-            ladder = step_ladder(self._problem.t_end / _CHECKPOINTS, method.order)
-        rows = []
+            ladder = step_ladder(self._problem.t_end / _FEWEST_STEPS, method.order)
+        problem, rows = self._problem, []
+        # Counters would be work that the error does not judge.
+        outputs = [*problem.model.compartments, *filter(None, [problem.quantity])]
         for value in ladder:
-            error, evaluations, jacobians, seconds, steps = self._run(
-                method=method or AUTO, **{setting: value}
-            )
-            rows.append((value, error, evaluations, jacobians, seconds))
-            if given is None and (error <= self.floor(steps) or evaluations > _MOST_EVALUATIONS):
+            options = {"method": method or AUTO, "iteration": self._iteration, setting: value}
+            run = problem.solve(times=self._own_times(options), outputs=outputs, **options)
+            error = self._error(run)
+            seconds = self._time(problem.plan(times=[problem.t_end], outputs=outputs, **options))
+            rows.append((value, error, run.evaluations, run.jacobians, seconds))
+            finished = error <= self.floor(run.steps) or run.evaluations > _MOST_EVALUATIONS
+            if given is None and finished:
                 break
         return Curve(title, setting, *np.array(rows, dtype=float).T)
 
-    def _run(self, **options: Any) -> tuple[float, int, int, float, int]:
-        problem = self._problem
-        # Counters would be work that the error does not judge.
-        outputs = [*problem.model.compartments, *filter(None, [problem.quantity])]
-        plan = problem.plan(
-            times=self._times, iteration=self._iteration, outputs=outputs, **options
-        )
-        run = plan.run(problem.params, problem.initial)
+    def _own_times(self, options: dict[str, Any]) -> Floats | str:
+        """Other output times would cost a method steps, or judge it by its interpolation."""
+        if "step" not in options:
+            return "steps"
+        problem, step = self._problem, options["step"]
+        check_steps(problem.model, options["method"], step, problem.t_end, 1)
+        return thinned(grid(0.0, problem.t_end, step, problem.inputs.days[0]), _CHECKPOINTS)
+
+    def _error(self, run: Run) -> float:
+        if not run.ok:
+            return math.inf
+        places = thinned(np.unique(run.t, return_index=True)[1], _CHECKPOINTS)
+        times = run.t[places]
+        if times.tobytes() not in self._exact:
+            self._exact[times.tobytes()] = Reference(self._problem, times).values()
+        values = self._problem.measure(run)[places]
+        return float(distance(values, self._exact[times.tobytes()]).max())
+
+    def _time(self, plan: Plan) -> float:
         timings: list[float] = []
         while self._timed and len(timings) < _TIMINGS and sum(timings) < _LONG_ENOUGH:
             started = time.perf_counter()
-            plan.run(problem.params, problem.initial)
+            plan.run(self._problem.params, self._problem.initial)
             timings.append(time.perf_counter() - started)
-        error = float(distance(problem.measure(run), self._exact).max())
-        return error, run.evaluations, run.jacobians, min(timings, default=math.nan), run.steps
+        return min(timings, default=math.nan)
