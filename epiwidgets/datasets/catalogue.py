@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from epiwidgets.datasets.dataset import Dataset
-from epiwidgets.datasets.download import DownloadError, is_at_hand
+from epiwidgets.datasets.download import HOW_TO_GET, DownloadError, is_at_hand
 from epiwidgets.datasets.labels import marked
 from epiwidgets.datasets.public import PUBLIC, Public
 from epiwidgets.datasets.tables import BUNDLED, Bundled
@@ -28,7 +28,7 @@ def list_datasets() -> pd.DataFrame:
         name: {
             "title": entry.about.title,
             "source": "download" if isinstance(entry, Public) else "bundled",
-            "at_hand": isinstance(entry, Bundled) or all(map(is_at_hand, entry.files)),
+            "at_hand": _is_at_hand(entry),
             "licence": entry.about.licence,
         }
         for name, entry in ENTRIES.items()
@@ -69,6 +69,18 @@ def load_dataset(name: str, *, fallback: str | None = None) -> Dataset:
             raise
         dataset = _stand_in(entry, str(error))
     return replace(dataset, columns=dict(dataset.columns), initial=_initial(dataset))
+
+
+def dataset_at_hand(name: object, simulated: bool) -> Dataset | None:
+    """Return a dataset, or its stand-in, if that takes no download."""
+    entry = ENTRIES.get(name) if isinstance(name, str) else None
+    if isinstance(entry, Public) and simulated:
+        return _stand_in(entry, HOW_TO_GET)
+    return load_dataset(str(name)) if entry and _is_at_hand(entry) else None
+
+
+def _is_at_hand(entry: Bundled | Public) -> bool:
+    return isinstance(entry, Bundled) or all(map(is_at_hand, entry.files))
 
 
 def _stand_in(entry: Public, reason: str) -> Dataset:

@@ -14,7 +14,7 @@ from epiwidgets.files import cache_folder
 
 _SECONDS_TO_CONNECT = 3.0
 _SECONDS_OF_SILENCE = 10.0
-_HOW_TO_GET = (
+HOW_TO_GET = (
     "To get the real series, run `epiwidgets download` while online, or set EPIWIDGETS_DATA to a "
     "folder that `epiwidgets download` filled on another computer."
 )
@@ -110,7 +110,7 @@ def _is_intact(path: Path, source: Source) -> bool:
 def _download(name: str, folder: Path) -> None:
     if os.environ.get("EPIWIDGETS_OFFLINE", "").strip().lower() not in ("", "0", "false", "no"):
         raise DownloadError(
-            f"{name} has not been downloaded, and EPIWIDGETS_OFFLINE forbids it. {_HOW_TO_GET}"
+            f"{name} has not been downloaded, and EPIWIDGETS_OFFLINE forbids it. {HOW_TO_GET}"
         )
     import pooch
     import requests
@@ -127,16 +127,16 @@ def _download(name: str, folder: Path) -> None:
         pooch.retrieve(source.url, f"sha256:{source.sha256}", name, folder, downloader=downloader)
     except requests.HTTPError as error:
         raise _BadFileError(
-            f"Could not download {name}: {error}. Try again later. {_HOW_TO_GET}"
+            f"Could not download {name}: {error}. Try again later. {HOW_TO_GET}"
         ) from error
     except (requests.ConnectionError, requests.Timeout) as error:
         raise DownloadError(
-            f"Could not download {name}: there is no connection to the server. {_HOW_TO_GET}"
+            f"Could not download {name}: there is no connection to the server. {HOW_TO_GET}"
         ) from error
     except (requests.RequestException, ValueError) as error:
         raise _BadFileError(
             f"The download of {name} was cut off or is not the published file, so it was thrown "
-            f"away. Try again; a Wi-Fi login page can be the cause. {_HOW_TO_GET}"
+            f"away. Try again; a Wi-Fi login page can be the cause. {HOW_TO_GET}"
         ) from error
     except OSError as error:
         raise DownloadError(

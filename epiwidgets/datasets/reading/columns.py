@@ -11,7 +11,7 @@ from epiwidgets.datasets.reading.vocabulary import is_named, mentions
 from epiwidgets.errors import InputError, quote, unknown
 
 _PARTS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
-_MOST_SUGGESTED = 2_000
+_MOST_LABELS = 5_000
 
 
 def time_options(table: Table) -> list[tuple[int, ...]]:
@@ -64,7 +64,11 @@ def choose_time(table: Table, time: str | Sequence[str] | None) -> tuple[int, ..
     if options:
         names = [[table.names[column] for column in columns] for columns in options]
         listed = listing(name[0] if len(name) == 1 else name for name in names)
-        raise NeedsOption(f"Several columns hold times. Give time= as one of {listed}.", "time")
+        raise NeedsOption(
+            f"Several columns hold times. Give time= as one of {listed}.",
+            "time",
+            map(" + ".join, names),
+        )
     if [kind for kind in table.kinds.values() if kind != "blank"] == ["number"]:
         return ()
     raise NeedsOption(
@@ -115,6 +119,27 @@ def labels_of(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
     return codes, labels
 
 
+def filter_options(table: Table, also: Sequence[str] = ()) -> dict[str, list[str]]:
+    """Return the columns worth filtering by, with their labels. ``also`` names some for sure."""
+    time = () if table.time_columns else next(iter(time_options(table)), ())
+    times = pd.DataFrame(table.cells[:, list(time)], dtype=object)
+    rows = np.flatnonzero((times != "").all(axis=1))
+    one_series = bool(time) and times.iloc[rows].duplicated().mean() < 0.1
+    options: dict[str, list[str]] = {}
+    groupings: list[np.ndarray] = []
+    for column, kind in table.kinds.items():
+        name = table.names[column]
+        if name in also or (kind == "text" and not one_series):
+            codes, labels = labels_of(table, column)
+            grouping, present = pd.factorize(codes[rows])
+            # A country's code groups the rows just as its name does.
+            is_news = len(present) > 1 and not any((grouping == g).all() for g in groupings)
+            if name in also or is_news:
+                options[name] = sorted({labels[code] for code in present}, key=fold)[:_MOST_LABELS]
+                groupings.append(grouping)
+    return options
+
+
 def rows_where(table: Table, where: Mapping[str, object]) -> np.ndarray:
     """Return the rows that have, in each column of ``where``, its label or one of its labels."""
     keep = np.ones(len(table.cells), bool)
@@ -127,7 +152,7 @@ def rows_where(table: Table, where: Mapping[str, object]) -> np.ndarray:
         for label in wanted_labels(wanted):
             found = (keys == _key(label))[codes] & keep
             if not found.any():
-                left = [labels[code] for code in pd.unique(codes[keep])[:_MOST_SUGGESTED]]
+                left = [labels[code] for code in pd.unique(codes[keep])[:_MOST_LABELS]]
                 fault = unknown("entry", label, filter(None, left))
                 raise NeedsOption(f"In the column {quote(name)}: {fault}", "where")
             matches |= found

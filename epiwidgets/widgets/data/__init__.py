@@ -1,0 +1,1 @@
+"""Choosing a dataset, or reading one's own file."""

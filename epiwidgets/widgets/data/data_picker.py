@@ -1,0 +1,243 @@
+"""Choosing the data that a scenario is compared with."""
+
+import os
+import re
+from typing import TYPE_CHECKING, Any
+
+import ipywidgets as w
+import pandas as pd
+
+from epiwidgets.datasets.catalogue import ENTRIES, dataset_at_hand, load_dataset
+from epiwidgets.datasets.dataset import Dataset
+from epiwidgets.datasets.download import DownloadError
+from epiwidgets.datasets.labels import SIMULATED_MARK, label_of
+from epiwidgets.errors import InputError, quote
+from epiwidgets.scenarios.comparing import expression_for, expressions_of, populated, population_of
+from epiwidgets.widgets.core.layout import column, controls, row, set_visible
+from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.core.state import Source, as_state
+from epiwidgets.widgets.core.text import format_number, note
+from epiwidgets.widgets.data.menu import Menu, named
+
+if TYPE_CHECKING:
+    from epiwidgets.widgets.data.file_form import FileForm
+
+_OWN_FILE, _GIVEN = "own file", "given"
+
+
+class DataPicker(Panel):
+    """Choose a dataset or read your own file, and say what in the model it is compared with.
+
+    Parameters
+    ----------
+    model
+        A model, its id, a `Scenario`, or a `State` to share.
+    file
+        The path of a file to open at once.
+    local_files
+        False hides the box for a path, which reads files on the kernel's computer.
+    **presets
+        Any arguments of `Scenario`, such as ``data="poland_influenza"``.
+
+    Attributes
+    ----------
+    state : State
+        ``state.scenario.data`` holds the chosen series.
+    """
+
+    _css = """
+    .ew-panel .ew-needed > :is(select, input) { outline: 2px solid var(--ew-accent); }
+    .ew-panel.ew-data .widget-inline-hbox .widget-label { min-width: 84px; max-width: 50%; }
+    .ew-panel.ew-data .ew-row .widget-inline-hbox .widget-label { min-width: 0; }
+    .ew-panel.ew-data .ew-row > .widget-text { flex: 1 1 220px; }
+    .ew-panel.ew-data .ew-controls { gap: 6px 20px; }
+    .ew-panel.ew-data .ew-table :is(th, td) { white-space: nowrap; }
+    .ew-panel.ew-data .widget-html:has(> :empty:last-child) { display: none; }
+    .ew-panel.ew-data .ew-source { grid-column: span 2; }
+    """
+
+    def __init__(
+        self,
+        model: Source = "sir",
+        *,
+        file: str | os.PathLike[str] | None = None,
+        local_files: bool = True,
+        **presets: Any,
+    ) -> None:
+        super().__init__()
+        self.add_class("ew-data")
+        self.state = as_state(model, **presets)
+        self._local_files = local_files
+        self._form: FileForm | None = None
+        self._dataset: Dataset | None = None
+        self._wanted: str | None = None  # a dataset that could not be downloaded
+        self._seen: object = None
+        self._from_file = False
+        self._source, self._series = Menu("Data"), Menu("Series")
+        self._district, self._compared = Menu("District"), Menu("Compare with")
+        self._population = w.Text(description="Population", continuous_update=False)
+        self._about = w.HTML()
+        self._stand_in = self._button("Use a simulated stand-in", self._use_stand_in)
+        self._file_area = column()
+        set_visible(self._stand_in, False)
+        self._source.add_class("ew-source")
+        self._show(
+            controls(self._source, self._series, self._district),
+            self._about,
+            self._file_area,
+            controls(self._compared, self._population),
+            self._message,
+            row(self._stand_in),
+        )
+        self._watch(self._source, self._source_picked, "picks")
+        self._watch([self._series, self._district], self._series_picked, "picks")
+        self._watch(self._compared, self._comparison_picked, "picks")
+        self._watch(self._population, self._population_typed)
+        self._watch(self.state, self._refresh)
+        self._refresh()
+        if file is not None:
+            from epiwidgets.datasets.reading.source import read_bytes
+
+            content = read_bytes(file)
+            self._source.value = _OWN_FILE
+            self._file_form().read(os.fspath(file), content)
+
+    def _file_form(self) -> "FileForm":
+        """Build the form when it is first wanted, which keeps the Explorer's start short."""
+        if self._form is None:
+            from epiwidgets.widgets.data.file_form import FileForm
+
+            self._form = FileForm(self._use_file_series, local_files=self._local_files)
+            self._file_area.children = (self._embed(self._form),)
+            self._embed(self._form.source)
+        return self._form
+
+    def _source_picked(self) -> None:
+        choice = self._source.value
+        set_visible(self._stand_in, False)
+        try:
+            if choice == _OWN_FILE:
+                self._from_file = True
+                self.state.update(data=None)
+                with self._file_form()._guard():
+                    self._file_form().select()
+            elif choice != _GIVEN:
+                self._message.info("Loading…")
+                self.state.update(data=choice)
+                self._from_file = False
+        except DownloadError:
+            self._wanted = choice
+            set_visible(self._stand_in, True)
+            raise
+        finally:
+            self._seen = None
+            self._refresh()
+
+    def _use_stand_in(self) -> None:
+        self._from_file = False
+        self.state.update(data=load_dataset(str(self._wanted), fallback="simulated"))
+        set_visible(self._stand_in, False)
+
+    def _series_picked(self) -> None:
+        if self._dataset is not None:
+            key = " @ ".join(filter(None, [self._series.value, self._district.value]))
+            series = self._dataset[key]
+            self.state.update(data={expression_for(self.state.scenario.model, series): series})
+
+    def _use_file_series(self, series: pd.Series) -> None:
+        self._from_file = True
+        series.attrs["dataset"] = _OWN_FILE
+        self.state.update(data={expression_for(self.state.scenario.model, series): series})
+
+    def _comparison_picked(self) -> None:
+        (series,) = self.state.scenario.data.values()
+        self.state.update(data={self._compared.value: series}, t_end=self.state.scenario.t_end)
+
+    def _population_typed(self) -> None:
+        typed = self._population.value
+        if typed != _whole(population_of(self.state.scenario)):
+            if not re.fullmatch(r"\d+([, ]\d{3})*|\d(\.\d+)?e\d+", typed.strip()):
+                raise InputError(f"Type a population such as 250,000, not {quote(typed)}.")
+            population = float(re.sub("[, ]", "", typed))
+            self.state.scenario = populated(self.state.scenario, population)
+
+    def _refresh(self) -> None:
+        scenario = self.state.scenario
+        population = population_of(scenario)
+        seen = (scenario._observations, scenario.model, round(population))
+        if seen == self._seen:  # a slider moved
+            return
+        self._seen = seen
+        data = scenario.data
+        series = next(iter(data.values())) if len(data) == 1 else None
+        self._show_source(data, series)
+        if series is None:
+            self._compared.offer(())
+        else:
+            self._compared.offer(named(expressions_of(scenario.model, *data)), *data)
+        self._population.value = _whole(population)
+        has_people = scenario.model.flows and not scenario.model.districts
+        set_visible(self._population, series is not None and has_people)
+        largest = max((values.max() for values in data.values()), default=0)
+        self._message.info(
+            f"The data reach {format_number(largest)}, but the model has only "
+            f"{format_number(population)} people. Set the population."
+            if has_people and largest > population
+            else ""
+        )
+        flagged = [flag for values in data.values() for flag in values.attrs.get("warnings", ())]
+        self._message.warn(() if self._from_file else flagged)
+
+    def _show_source(self, data: dict[str, pd.Series], series: pd.Series | None) -> None:
+        """Make the menus say where the state's data came from, whoever put them there."""
+        name = None if series is None else series.attrs.get("dataset")
+        if data and name != _OWN_FILE:
+            self._from_file = False
+        self._dataset = None if series is None else _dataset_of(series, self._dataset)
+        dataset = self._dataset
+        sources: list[tuple[str, str | None]] = [("None", None)]
+        sources += [(e.about.title, name) for name, e in ENTRIES.items() if e.about.default]
+        sources.append(("Your own file…", _OWN_FILE))
+        chosen = _OWN_FILE if self._from_file else dataset.name if dataset else None
+        if data and chosen is None:
+            sources.append((", ".join(map(label_of, data.values())), chosen := _GIVEN))
+        self._source.offer(sources, chosen)
+        set_visible(self._file_area, self._from_file)
+        if dataset is None or series is None:
+            self._series.offer(())
+            self._district.offer(())
+            credits = {values.attrs.get("credit") for values in data.values()}
+            self._about.value = "".join(
+                note(f"Credit: {c}.") for c in sorted(filter(None, credits))
+            )
+            return
+        key, _, district = _key_of(series).partition(" @ ")
+        self._series.offer(named(dataset.columns), key)
+        districts = [("all together", None), *named(dataset.regions)]
+        self._district.offer(districts if dataset.regions else (), district)
+        self._about.value = note(
+            f"{key}: {dataset.columns[key].description}. {dataset.description}"
+        ) + note(dataset.notice or f"Credit: {dataset.credit}. Licence: {dataset.licence}.")
+
+    def _summary(self) -> str:
+        data = self.state.scenario.data
+        shown = [f"{label_of(s)} as {name}, {len(s):,} values" for name, s in data.items()]
+        asked = self._form._message.info_text if self._form and self._from_file else ""
+        return "; ".join(filter(None, [*shown, asked])) or "no data"
+
+
+def _whole(number: float) -> str:
+    return f"{number:,.0f}"
+
+
+def _key_of(series: pd.Series) -> str:
+    return str(series.name).removesuffix(SIMULATED_MARK)
+
+
+def _dataset_of(series: pd.Series, known: Dataset | None) -> Dataset | None:
+    """Return the dataset of which a series is a column, if it is at hand. Nothing is fetched."""
+    name, simulated = series.attrs.get("dataset"), bool(series.attrs.get("simulated"))
+    if known is None or (known.name, known.simulated) != (name, simulated):
+        known = dataset_at_hand(name, simulated)
+    is_column = known and known.default and _key_of(series).partition(" @ ")[0] in known.columns
+    return known if is_column else None

@@ -1,0 +1,208 @@
+"""From a user's file to one series: a preview, and a picker for each open question."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as w
+import pandas as pd
+
+from epiwidgets.datasets.flags import likely_meaning, show_time
+from epiwidgets.datasets.reading.choices import NeedsOption
+from epiwidgets.datasets.reading.columns import filter_options, time_options, value_options
+from epiwidgets.datasets.reading.selection import select_series
+from epiwidgets.datasets.reading.table import Table, open_table
+from epiwidgets.widgets.core import text
+from epiwidgets.widgets.core.layout import controls, set_visible
+from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.data.file_options import OF_THE_FILE, FileOptions
+from epiwidgets.widgets.data.file_source import FileSource
+from epiwidgets.widgets.data.menu import Menu, named
+
+_MOST_FILTERS = 6
+_PREVIEW_ROWS, _PREVIEW_COLUMNS, _PREVIEW_LETTERS = 4, 20, 28
+_MEANINGS = [
+    ("people currently ill", "current"),
+    ("new cases", "new"),
+    ("cumulative cases", "cumulative"),
+]
+_PROMPTS = {
+    "sheet": "Choose a sheet.",
+    "time": "Choose the column of times.",
+    "value": "Choose the column of values.",
+    "where": "The file holds several series. Choose one, or add them up under Repeated times.",
+}
+
+
+class FileForm(Panel):
+    """Hands ``chosen`` a series whenever the pickers settle one."""
+
+    def __init__(self, chosen: Callable[[pd.Series], None], *, local_files: bool) -> None:
+        super().__init__()
+        self._chosen = chosen
+        self.name, self._content = "", b""
+        self._table: Table | None = None
+        self._meaning_is_given = False
+        self.source = FileSource(self.read, local_files=local_files)
+        self.sheet, self.time, self.value = Menu("Sheet"), Menu("Time"), Menu("Value")
+        self.filters = [Menu("") for _ in range(_MOST_FILTERS)]
+        self.meaning = Menu("Numbers are", _MEANINGS)
+        self.options = FileOptions()
+        self._pickers = {"sheet": self.sheet, "time": self.time, "value": self.value}
+        self._form = controls(
+            *self._pickers.values(),
+            *self.filters,
+            self.meaning,
+            *self.options.controls.values(),
+            self.options.show_all,
+        )
+        self._preview, self._result = w.HTML(), w.HTML()
+        set_visible(self._form, False)
+        self._show(self.source, self._preview, self._form, self._message, self._result)
+
+        of_the_file = [self.sheet, *(self.options.menus[name] for name in OF_THE_FILE)]
+        others = [menu for menu in self.options.menus.values() if menu not in of_the_file]
+        self._watch(of_the_file, self._reopen, "picks")
+        self._watch([self.time, *self.filters, *others], self.select, "picks")
+        self._watch(self.value, self._value_picked, "picks")
+        self._watch(self.meaning, self._meaning_picked, "picks")
+        self._watch(self.options.missing, self.select)
+        self._watch(self.options.show_all, self._reveal)
+
+    def read(self, name: str, content: bytes) -> None:
+        """Start afresh with a file."""
+        self.name, self._content, self._table = name, content, None
+        self._meaning_is_given = False
+        self.options.reset()
+        self.sheet.offer(())
+        set_visible(self._form, True)
+        with self._guard():
+            self._reopen()
+
+    def _reopen(self) -> None:
+        self._table = None
+        self._preview.value = self._result.value = ""
+        for menu in (self.time, self.value, *self.filters):
+            menu.offer(())
+        given = {name: self.options.menus[name].value for name in OF_THE_FILE}
+        self._start_attempt()
+        try:
+            table = self._table = open_table(self._content, sheet=self.sheet.value, **given)
+        except NeedsOption as error:
+            if error.option == "sheet" and not self.sheet.options:
+                self.sheet.offer([("Choose…", None), *named(error.choices)])
+            self._ask(error)
+            return
+        self.sheet.offer(named(table.sheets) if len(table.sheets) > 1 else (), table.sheet)
+        self._preview.value = _preview(self.name, table)
+        self._offer_columns(table)
+        self.select()
+
+    def _offer_columns(self, table: Table) -> None:
+        if not table.time_columns:
+            times = dict.fromkeys([*time_options(table), *((column,) for column in table.kinds)])
+            names = [tuple(table.names[column] for column in columns) for columns in times]
+            self.time.offer([("automatic", None), *((" + ".join(n), n) for n in names)])
+            likely = value_options(table, ())
+            columns = dict.fromkeys([*likely, *table.kinds])
+            values = [table.names[column] for column in columns]
+            self.value.offer(
+                [("Choose…", None), *named(values)], values[0] if len(likely) == 1 else None
+            )
+        self._offer_filters(table, [])
+
+    def _offer_filters(self, table: Table, also: list[str]) -> None:
+        where = self._where()
+        offered = filter_options(table, [*where, *also])
+        for menu, (name, labels) in zip(self.filters, offered.items(), strict=False):
+            menu.description = menu.tooltip = name
+            choices = [(label or "(blank)", label) for label in labels]
+            menu.offer([("all", None), *choices], where.get(name))
+
+    def _where(self) -> dict[str, str]:
+        return {menu.description: menu.value for menu in self.filters if menu.value is not None}
+
+    def _value_picked(self) -> None:
+        self._meaning_is_given = False
+        self.select()
+
+    def _meaning_picked(self) -> None:
+        self._meaning_is_given = True
+        self.select()
+
+    def select(self) -> None:
+        """Read the series that the pickers describe, and hand it on."""
+        if self._table is None:
+            return
+        self._start_attempt()
+        time = self.time.value and list(self.time.value)
+        picked = {"value": self.value.value, "time": time, "where": self._where()}
+        arguments = {name: choice for name, choice in picked.items() if choice}
+        given = self.options.given()
+        arguments |= {name: given[name] for name in given if name not in OF_THE_FILE}
+        try:
+            if not self._meaning_is_given:
+                self.meaning.choose(likely_meaning(select_series(self._table, **arguments)))
+            series = select_series(self._table, meaning=self.meaning.value, **arguments)
+        except NeedsOption as error:
+            if error.option == "where":
+                self._offer_filters(self._table, list(error.choices[:1]))
+            self._ask(error)
+            return
+        self._message.warn(series.attrs["warnings"])
+        self._reveal()
+        arguments |= {"meaning": self.meaning.value, **given}
+        if self.sheet.value:
+            arguments["sheet"] = self.sheet.value
+        self._result.value = _result(self.name, series, arguments)
+        self._chosen(series)
+
+    def _start_attempt(self) -> None:
+        self._message.clear()
+        self._result.value = ""
+        for control in self._form.children:
+            control.remove_class("ew-needed")
+        self._reveal()
+
+    def _ask(self, question: NeedsOption) -> None:
+        """An open question is no mistake: point to the control that answers it."""
+        needed = {**self._pickers, **self.options.controls}.get(question.option)
+        if question.option == "where":
+            open_filters = (menu for menu in self.filters if menu.value is None)
+            needed = next((m for m in open_filters if m.description in question.choices), None)
+        if needed is not None:
+            needed.add_class("ew-needed")
+        is_routine = needed is not None and needed.value is None and question.choices
+        if is_routine and question.option in _PROMPTS:
+            self._message.info(_PROMPTS[question.option])
+        else:
+            self._message.warn(str(question))
+        self._reveal()
+
+    def _reveal(self) -> None:
+        named_by_prompt = "repeats=" if self._message.info_text == _PROMPTS["where"] else ""
+        self.options.reveal(" ".join([*self._message.warnings, named_by_prompt]))
+
+
+def _preview(name: str, table: Table) -> str:
+    def short(cells: Any) -> list[str]:
+        texts = [str(cell) for cell in cells[:_PREVIEW_COLUMNS]]
+        return [t if len(t) <= _PREVIEW_LETTERS else t[: _PREVIEW_LETTERS - 1] + "…" for t in texts]
+
+    rows, columns = table.cells.shape
+    caption = f"{_file_name(name)}: {rows:,} rows and {columns:,} columns"
+    body = [short(row) for row in table.cells[:_PREVIEW_ROWS]]
+    return text.table(short(table.names), body, caption=caption)
+
+
+def _result(name: str, series: pd.Series, arguments: dict[str, Any]) -> str:
+    """Say what was read, and give the call that reads the same."""
+    first, last = (f"{series.iloc[at]:,.10g} at {show_time(series.index[at])}" for at in (0, -1))
+    options = "".join(f", {option}={value!r}" for option, value in arguments.items())
+    call = text.plain(f"ew.read_series({name!r}{options})")
+    return text.note(f"Read {len(series):,} values, from {first} to {last}.") + (
+        f'<code class="ew-note">{call}</code>'
+    )
+
+
+def _file_name(path: str) -> str:
+    return path.replace("\\", "/").rpartition("/")[2]

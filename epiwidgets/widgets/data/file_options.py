@@ -1,0 +1,68 @@
+"""The options of `read_series` that most files do not need."""
+
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.datasets.reading.decoding import ENCODINGS
+from epiwidgets.widgets.core.layout import set_visible
+from epiwidgets.widgets.data.menu import Menu, named
+
+OF_THE_FILE = ("header", "encoding", "separator")
+
+_MENUS: dict[str, tuple[str, list[tuple[str, Any]]]] = {
+    "date_order": (
+        "Dates",
+        [("day/month/year", "dmy"), ("month/day/year", "mdy"), ("year/month/day", "ymd")],
+    ),
+    "weeks": ("Weeks", [("ISO, from Monday", "iso"), ("CDC, from Sunday", "cdc")]),
+    "decimal": ("Decimals", [("point: 1,234.5", "."), ("comma: 1.234,5", ",")]),
+    "repeats": (
+        "Repeated times",
+        [
+            ("add up", "sum"),
+            ("average", "mean"),
+            ("keep the first", "first"),
+            ("keep the last", "last"),
+        ],
+    ),
+    "header": ("Header", [("none", 0), *((f"row {number}", number) for number in range(1, 31))]),
+    "encoding": ("Encoding", named(ENCODINGS)),
+    "separator": (
+        "Separator",
+        [("comma", ","), ("semicolon", ";"), ("tab", "\t"), ("bar", "|"), ("spaces", " ")],
+    ),
+}
+
+
+class FileOptions:
+    """Each control stays out of sight until a message names it, or the user asks for all."""
+
+    def __init__(self) -> None:
+        self.menus = {
+            option: Menu(label, [("automatic", None), *choices])
+            for option, (label, choices) in _MENUS.items()
+        }
+        self.missing = w.Text(
+            description="Also missing", placeholder="<5; -999", continuous_update=False
+        )
+        self.controls: dict[str, Any] = {**self.menus, "missing": self.missing}
+        self.show_all = w.Checkbox(description="All options", indent=False)
+
+    def given(self) -> dict[str, Any]:
+        """Return the options that are not left to the reader."""
+        options = {name: menu.value for name, menu in self.menus.items() if menu.value is not None}
+        if marks := [mark.strip() for mark in self.missing.value.split(";") if mark.strip()]:
+            options["missing"] = marks
+        return options
+
+    def reset(self) -> None:
+        for menu in self.menus.values():
+            menu.choose(None)
+        self.missing.value = ""
+
+    def reveal(self, messages: str) -> None:
+        """Show the options that are in use, and those that ``messages`` name."""
+        given = self.given()
+        for option, control in self.controls.items():
+            set_visible(control, self.show_all.value or option in given or f"{option}=" in messages)

@@ -1,0 +1,66 @@
+"""The DataPicker in JupyterLab."""
+
+FILE = "Land;Datum;Fälle;Tote\n" + "".join(
+    f"{region};0{day}/03/2020;{count * size};0\n"
+    for day, count in enumerate([3, 9, 20, 12, 5], 1)
+    for region, size in [("<img src=x onerror=alert(1)>", 1), ("Süd", 2)]
+)
+
+
+def upload(out, name, content):
+    with out.page.expect_file_chooser() as chooser:
+        out.click("Upload")
+    chooser.value.set_files({"name": name, "mimeType": "text/csv", "buffer": content})
+
+
+def test_a_dataset_and_a_stand_in_reach_the_chart(notebook):
+    out = notebook.run(
+        "import os, ipywidgets\n"
+        "os.environ['EPIWIDGETS_DATA'] = 'no such folder'\n"
+        "state = ew.State('sir')\n"
+        "ipywidgets.VBox([ew.DataPicker(state), ew.LiveChart(state)])",
+        charts=1,
+    )
+    with out.changing():
+        out.choose("Influenza in Poland, 2022/23")
+    out.wait_for_text("NIZP-PZH")
+    notebook.wait_until(lambda: out.locator(".dot").count() == 40)
+
+    out.choose("COVID-19 in Belarus")
+    out.wait_for_text("epiwidgets download")
+    out.click("Use a simulated stand-in")
+    out.wait_for_text("confirmed (simulated)")
+    assert out.overflow() == 0
+
+
+def test_an_upload_is_previewed_as_text_and_settled_with_the_pickers(notebook):
+    out = notebook.run("picker = ew.DataPicker(); picker")
+    out.choose("Your own file…")
+    upload(out, "fälle.csv", FILE.encode("cp1252"))
+    out.wait_for_text("Choose the column of values")
+    assert "<img src=x" in out.locator(".ew-table").inner_text()
+    assert out.locator("img").count() == 0
+
+    out.choose("Fälle")
+    out.wait_for_text("is ambiguous")
+    out.choose("day/month/year")
+    out.wait_for_text("several series")
+    out.choose("Süd")
+    out.wait_for_text("Read 5 values, from 6 at 2020-03-01 to 10 at 2020-03-05")
+    out.choose("new cases")
+    notebook.wait_for("'new(I)' in picker.state.scenario.data")
+    assert notebook.value("list(picker.state.scenario.data['new(I)'])") == [6, 18, 40, 24, 10]
+
+
+def test_a_large_upload_arrives_and_a_path_works_too(notebook, lab):
+    out = notebook.run("picker = ew.DataPicker(); picker")
+    out.choose("Your own file…")
+    rows = "".join(f"{day},{day % 7},{'x' * 12_000}\n" for day in range(1000))
+    upload(out, "large.csv", f"day,ill,remark\n{rows}".encode())  # over Jupyter's own 10 MiB
+    out.wait_for_text("Read 1,000 values")
+
+    (lab.folder / "small.csv").write_text("day,ill\n0,5\n1,9\n")
+    path = out.locator("input[placeholder='cases.csv']")
+    path.fill("small.csv")
+    path.press("Enter")
+    out.wait_for_text("Read 2 values")
