@@ -1,0 +1,1 @@
+"""The method lab: widgets that take numerical methods apart and compare them."""

@@ -1,0 +1,133 @@
+"""Error against the step on log axes, with fitted slopes beside the theoretical ones."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import ipywidgets as w
+
+from epiwidgets.methods.catalogue import Method
+from epiwidgets.models.inputs import Values
+from epiwidgets.solvers.studies.convergence import Convergence, observed_order
+from epiwidgets.solvers.studies.problem import falling
+from epiwidgets.widgets.core.chart import Chart
+from epiwidgets.widgets.core.colours import GREY
+from epiwidgets.widgets.core.layers import Band, Curve, Layer, Points
+from epiwidgets.widgets.core.layout import column, row
+from epiwidgets.widgets.core.state import Source, as_state
+from epiwidgets.widgets.methods.lab_panel import Results, StudyPanel, switch
+from epiwidgets.widgets.methods.method_choice import ManyMethods
+from epiwidgets.widgets.methods.wording import KINDS, keyed_table, step_text
+
+_HEADER = ("Method", "Fitted slope", "Theory", "Halving h divides the error by", "Fitted on h")
+_CAPTION = "Filled points are fitted: the three smallest steps whose errors are clear of round-off."
+
+
+class ConvergencePlot(StudyPanel):
+    """Measure the order of several methods from their errors at falling steps.
+
+    Parameters
+    ----------
+    model
+        A model, its id, a `Scenario`, or a `State` to share.
+    methods
+        Ids or methods. Adaptive ones run at fixed steps here.
+    kind : {"global", "local"}
+    steps, quantity
+        As in `observed_order`.
+    iteration, corrections, params, initial, t_end
+        As in `solve`.
+    own
+        The text of a method, with which the box for typing one is opened.
+    sliders
+        The parameters, compartments and ``"t_end"`` that get a slider.
+    """
+
+    def __init__(
+        self,
+        model: Source = "sir",
+        *,
+        methods: Sequence[str | Method] = ("euler", "heun", "rk4"),
+        kind: str = "global",
+        steps: Sequence[float] | None = None,
+        quantity: str | None = None,
+        iteration: str = "newton",
+        corrections: int | None = None,
+        own: str | None = None,
+        sliders: Iterable[str] | None = None,
+        params: Values | None = None,
+        initial: Values | None = None,
+        t_end: float | None = None,
+    ) -> None:
+        state = as_state(model, params=params, initial=initial, t_end=t_end)
+        super().__init__("Convergence", "", state, quantity)
+        self._steps = None if steps is None else tuple(falling("steps", steps, self._t_end))
+        choice = self._choice = ManyMethods(methods, own, iteration, corrections)
+        self._kind = switch("kind of error", kind, KINDS)
+        self._chart = Chart("Step h", x_log=True, y_log=True, height=380, ticks=8)
+        self._table = w.HTML()
+        options = row(self._kind, self._quantities, choice.iteration, choice.corrections)
+        self._start(
+            [column(choice, options), self._chart, self._table, self._job],
+            [choice, self._kind],
+            sliders,
+        )
+
+    def _adopt(self, *, new_model: bool) -> None:
+        if new_model or (self._steps and self._steps[0] > self._t_end):
+            self._steps = None
+
+    def _draw(self) -> None:
+        kind, size = self._kind.value, self._size()
+        label = KINDS[kind] + (f" in {self._quantity}" if self._quantity else "")
+
+        def show(results: Results[Convergence]) -> None:
+            blown = any(study.errors.max() > 10 * size for _, study in results)
+            self._chart.y.label = label
+            self._chart.y.limits = (None, 10 * size if blown else None)
+            self._chart.draw(*_layers(results))
+            rows = [[entry.label, *_cells(study)] for entry, study in results]
+            colours = [entry.colour for entry, _ in results]
+            self._table.value = keyed_table(_HEADER, rows, colours, caption=_CAPTION)
+            slopes = (f"{e.label} {study.order:.1f} ({study.expected})" for e, study in results)
+            self._said = f"slope of the {kind} error (theory): {', '.join(slopes)}"
+
+        iteration = self._choice.iteration.value
+        self._study(
+            self._choice.chosen,
+            observed_order,
+            show,
+            kind=kind,
+            steps=self._steps,
+            iteration=iteration,
+        )
+
+
+def _cells(study: Convergence) -> list[object]:
+    if math.isnan(study.order):
+        return [None, study.expected, None, None]
+    fitted = study.steps[study.used]
+    span = f"{step_text(fitted[0])} to {step_text(fitted[-1])}"
+    return [f"{study.order:.2f}", study.expected, f"{2**study.order:.1f}", span]
+
+
+def _layers(results: Results[Convergence]) -> list[Layer]:
+    layers: list[Layer] = []
+    for entry, study in results:
+        steps, errors, used = study.steps, study.errors, study.used
+        layers += [
+            Curve("", steps, errors, entry.colour),
+            Points("", steps[used], errors[used], entry.colour, size=56, opacity=1),
+            Points("", steps[~used], errors[~used], entry.colour, size=30, hollow=True),
+        ]
+        if not math.isnan(study.order):
+            theory = errors[used][-1] * (steps / steps[used][-1]) ** study.expected
+            layers.append(
+                Curve("Slope in theory", steps, theory, GREY, style="dashed", width=1, scaled=False)
+            )
+    floors = [study.floor for _, study in results if study.errors.min() < study.floor]
+    if floors:
+        smallest = min(study.steps[-1] for _, study in results)
+        largest = max(study.steps[0] for _, study in results)
+        across = [smallest / 100, largest * 100]
+        layers.append(Band("Round-off", across, 0, max(floors), GREY, opacity=0.15, scaled=False))
+    return layers

@@ -1,0 +1,216 @@
+"""What the lab's widgets share: the problem, the quantity, and results kept for each method."""
+
+import threading
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import ipywidgets as w
+import numpy as np
+
+from epiwidgets.errors import InputError, unknown
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.results import Run
+from epiwidgets.solvers.solve import solve
+from epiwidgets.widgets.core.layout import set_visible
+from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.core.state import State
+from epiwidgets.widgets.core.waiting import compiling_notice
+from epiwidgets.widgets.explorer.parameter_panel import ParameterPanel
+from epiwidgets.widgets.methods.method_choice import CHOICE_CSS, Chosen
+from epiwidgets.widgets.methods.own_method import OWN_CSS
+from epiwidgets.widgets.methods.wording import KEYED_CSS
+from epiwidgets.widgets.whatif.choices import Choice, checked_curve, curve_options
+from epiwidgets.widgets.whatif.latest import LATEST_CSS, LatestJob
+
+_Result = TypeVar("_Result")
+Results = list[tuple[Chosen, _Result]]
+
+_POINTS_DRAWN = 401
+_MOST_REMEMBERED = 64
+_NOTHING_CHOSEN = "No method is switched on. Press one of the chips, or add a method."
+
+
+class LabPanel(Panel):
+    """Follows a State's model, parameters, initial state and length, but not its solver.
+
+    A subclass builds its parts, calls ``_start``, and draws in ``_draw``.
+    """
+
+    _css = (
+        CHOICE_CSS
+        + OWN_CSS
+        + KEYED_CSS
+        + LATEST_CSS
+        + ".ew-panel .ew-chart > .ew-legend { min-height: 22px; }"
+        ".ew-panel .ew-row > .widget-toggle-buttons { margin: 0; }"
+        ".ew-panel .ew-row .widget-toggle-buttons .jupyter-button { margin-bottom: 0; }"
+    )
+    _offers_worst = False  # whether the menu of quantities begins with the worst compartment
+
+    def __init__(self, title: str, subtitle: str, state: State, quantity: str | None) -> None:
+        super().__init__(title, subtitle)
+        self.state = state
+        self._wanted = checked_curve(self._model, quantity)
+        self._quantities = self._own(Choice("Show"))
+        self._lock = threading.RLock()  # typed methods arrive on a timer's thread
+        self._remembered: dict[Hashable, Any] = {}
+        self._seen = state.scenario
+        self._said = ""
+        self._fill_quantities()
+
+    @property
+    def _model(self) -> Model:
+        return self.state.scenario.model
+
+    @property
+    def _t_end(self) -> float:
+        return self.state.scenario.t_end
+
+    @property
+    def _quantity(self) -> Any:
+        return self._quantities.value or None
+
+    def _quantity_options(self) -> list[tuple[str, str]]:
+        options = curve_options(self._model, self._wanted)
+        has_worst = self._offers_worst and len(self._model.compartments) > 1
+        return [("Worst compartment", ""), *options] if has_worst else options
+
+    def _fill_quantities(self) -> None:
+        options = self._quantity_options()
+        self._quantities.refill(options, self._wanted)
+        set_visible(self._quantities, len(options) > 1)
+
+    def _start(
+        self, body: Sequence[w.Widget], controls: Iterable[w.Widget], sliders: Iterable[str] | None
+    ) -> None:
+        """Lay out the body, the model's sliders after its first part, and draw."""
+        dials = [] if not sliders else [ParameterPanel(self.state, show=sliders)]
+        self._show(body[0], *dials, *body[1:])
+        with compiling_notice():
+            self._draw()
+        self._watch(controls, self._refresh)
+        self._watch(self._quantities, self._refresh, "chosen")
+        self._watch(self.state, self._follow)
+
+    def _follow(self) -> None:
+        with self._lock:
+            scenario, before = self.state.scenario, self._seen
+            self._seen, self._remembered = scenario, {}
+            if scenario.model != before.model:
+                self._fill_quantities()
+            if (scenario.model, scenario.t_end) != (before.model, before.t_end):
+                self._adopt(new_model=scenario.model != before.model)
+            self._draw()
+
+    def _refresh(self) -> None:
+        with self._lock:
+            self._draw()
+
+    def _adopt(self, *, new_model: bool) -> None:
+        """Fit the sliders to another model, or to another length of run."""
+
+    def _draw(self) -> None:
+        raise NotImplementedError
+
+    def _recall(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:
+        """Compute once for each scenario."""
+        return _recall(self._remembered, key, compute)
+
+    def _exact(self) -> Run:
+        """Return a run that is right to the pixel, whatever solver the State has."""
+        times = np.linspace(0, self._t_end, _POINTS_DRAWN)
+        return self._recall(
+            "exact", lambda: solve(self._model, **self.state.scenario.inputs, times=times)
+        )
+
+    def _size(self) -> float:
+        """Return the largest value of what is measured."""
+        run = self._exact()
+        values = abs(run.states if self._quantity is None else run[self._quantity])
+        return float(values[np.isfinite(values)].max(initial=0.0)) or 1.0
+
+    def _tell(self, results: Results[Any], refusals: Iterable[str] = ()) -> None:
+        """Show the warnings of each result under its method's name."""
+        named = [
+            warning if len(results) == 1 or entry.label in warning else f"{entry.label}: {warning}"
+            for entry, result in results
+            for warning in result.warnings
+        ]
+        self._message.warn([*refusals, *named])
+        self._message.info("" if results else _NOTHING_CHOSEN)
+
+    def _summary(self) -> str:
+        return "; ".join(filter(None, [self._model.id, self._said]))
+
+
+class StudyPanel(LabPanel):
+    """For studies of many runs, which go on a thread and can be stopped between methods."""
+
+    _offers_worst = True
+
+    def __init__(self, title: str, subtitle: str, state: State, quantity: str | None) -> None:
+        super().__init__(title, subtitle, state, quantity)
+        self._quantities.description = "Error in"
+        self._job = LatestJob(self._message)
+        self._has_drawn = False
+
+    def _study(
+        self,
+        chosen: list[Chosen],
+        study: Callable[..., _Result],
+        show: Callable[[Results[_Result]], object],
+        **options: Any,
+    ) -> None:
+        """Show ``study(model, method=, quantity=, **options)`` for each method, on this problem."""
+        model, inputs, remembered = self._model, self.state.scenario.inputs, self._remembered
+        options["quantity"] = self._quantity
+
+        def work(progress: object, stop: threading.Event) -> tuple[Results[_Result], list[str]]:
+            def one(entry: Chosen) -> _Result:
+                if stop.is_set():
+                    raise InputError("Stopped before it was measured.")
+                self._job.report(chosen.index(entry) / len(chosen), f"Running {entry.label}…")
+                return _recall(
+                    remembered,
+                    (entry.method, *options.items()),
+                    lambda: study(model, method=entry.method, **options, **inputs),
+                )
+
+            return for_each(chosen, one)
+
+        def done(found: tuple[Results[_Result], list[str]]) -> None:
+            show(found[0])
+            self._tell(*found)
+
+        wait, self._has_drawn = not self._has_drawn, True
+        self._job.recompute(work, done, wait=wait)
+
+
+def for_each(
+    chosen: list[Chosen], compute: Callable[[Chosen], _Result]
+) -> tuple[Results[_Result], list[str]]:
+    """Return the results, and why any method gave none. If none gives one, that is an error."""
+    results, refusals = [], []
+    for entry in chosen:
+        try:
+            results.append((entry, compute(entry)))
+        except InputError as error:
+            if len(refusals) + 1 == len(chosen):
+                raise
+            refusals.append(f"{entry.label}: {error}")
+    return results, refusals
+
+
+def switch(what: str, value: object, labels: dict[str, str]) -> w.ToggleButtons:
+    """Make a row of buttons of which one is down, refusing a value that has no label."""
+    if not isinstance(value, str) or value not in labels:
+        raise unknown(what, value, labels)
+    return w.ToggleButtons(options=[(label, key) for key, label in labels.items()], value=value)
+
+
+def _recall(store: dict[Hashable, Any], key: Hashable, compute: Callable[[], _Result]) -> _Result:
+    found: _Result = store.pop(key) if key in store else compute()
+    store[key] = found
+    if len(store) > _MOST_REMEMBERED:
+        del store[next(iter(store))]
+    return found

@@ -1,0 +1,85 @@
+"""The complex plane of z = hλ, with stability regions on it."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from epiwidgets.methods.catalogue import Method
+from epiwidgets.widgets.core.chart import Chart
+from epiwidgets.widgets.core.colours import GREY
+from epiwidgets.widgets.core.layers import Curve, Layer, Rule, Shape
+
+
+class Window(NamedTuple):
+    """A square, centred on the real axis."""
+
+    centre: float
+    half: float
+
+    @property
+    def real(self) -> tuple[float, float]:
+        return self.centre - self.half, self.centre + self.half
+
+    @property
+    def imaginary(self) -> tuple[float, float]:
+        return -self.half, self.half
+
+    def holds(self, z: np.ndarray) -> np.ndarray:
+        return (abs(z.real - self.centre) <= self.half) & (abs(z.imag) <= self.half)
+
+    def widened(self, factor: float) -> "Window":
+        """Zoom out, mostly to the left, where decaying modes lie."""
+        half = factor * self.half
+        return Window(max(self.real[1], 0.3 * half) - half, half)
+
+
+@lru_cache(maxsize=32)
+def _own_frame(method: Method) -> tuple[float, float, float]:
+    region = method.stability_region(resolution=11)
+    return region.real[0], region.real[-1], region.imaginary[-1]
+
+
+def window_around(methods: Iterable[Method]) -> Window:
+    """Frame the regions. A half-plane looks the same at any scale, so it asks for no room."""
+    listed = list(methods)
+    shaped = [method for method in listed if not method.is_a_stable]
+    frames = [_own_frame(method) for method in shaped] or [(-6.0, 6.0, 6.0)]
+    lows, highs, tops = zip(*frames, strict=True)
+    # What an A-stable method leaves out is on the right.
+    low, high = min(lows), max(*highs, 2.4 if len(shaped) < len(listed) else 0.0)
+    return Window((low + high) / 2, 1.15 * max((high - low) / 2, *tops))
+
+
+@lru_cache(maxsize=64)
+def _region_layers(method: Method, colour: str, window: Window) -> list[Layer]:
+    wider = Window(window.centre, 1.05 * window.half)  # the axes add a margin
+    region = method.stability_region(real=wider.real, imaginary=wider.imaginary)
+    return [
+        *(Shape("", z.real, z.imag, colour, opacity=0.16) for z in region.outlines),
+        *(Curve("", z.real, z.imag, colour, width=1.75) for z in region.boundary),
+    ]
+
+
+class Plane(Chart):
+    """A square chart. Other layers are drawn over the regions."""
+
+    def __init__(self, height: int, *, legend: bool = True) -> None:
+        super().__init__("Re hλ", "Im hλ", height=height, ticks=6, legend=legend)
+        # The margins are 40 px wider than they are tall.
+        self.layout.flex = f"0 1 {height + 40}px"
+
+    def show(self, regions: Iterable[tuple[Method, str]], window: Window, *over: Layer) -> None:
+        """Draw each method's region in its colour."""
+        self.x.limits, self.y.limits = window.real, window.imaginary
+        self.draw(
+            Rule("", x=0, colour=GREY, style="solid"),
+            Rule("", y=0, colour=GREY, style="solid"),
+            *(
+                part
+                for method, colour in regions
+                for part in _region_layers(method, colour, window)
+            ),
+            *over,
+        )

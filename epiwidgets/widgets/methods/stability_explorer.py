@@ -1,0 +1,182 @@
+"""Stability regions with h times a model's eigenvalues on top, beside the solutions."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import ipywidgets as w
+import numpy as np
+
+from epiwidgets.methods.catalogue import Method
+from epiwidgets.models.inputs import Values
+from epiwidgets.solvers.studies.error import ErrorCurve
+from epiwidgets.solvers.studies.spectrum import Spectrum, eigenvalues
+from epiwidgets.widgets.core.chart import Chart
+from epiwidgets.widgets.core.colours import GREY, INK
+from epiwidgets.widgets.core.layers import Points
+from epiwidgets.widgets.core.layout import column, row, side_by_side, styled
+from epiwidgets.widgets.core.run_layers import time_label
+from epiwidgets.widgets.core.state import Source, as_state
+from epiwidgets.widgets.core.text import format_number
+from epiwidgets.widgets.methods.lab_panel import LabPanel, for_each
+from epiwidgets.widgets.methods.method_choice import Chosen, ManyMethods
+from epiwidgets.widgets.methods.plane import Plane, Window, window_around
+from epiwidgets.widgets.methods.runs import draw_solutions, measured_run
+from epiwidgets.widgets.methods.step_slider import StepSlider
+from epiwidgets.widgets.methods.wording import interval_text, keyed_table, stability_text, step_text
+
+_ALARM = "var(--jp-error-color1, #d32f2f)"
+_HEADER = ("Method", "Real interval", "Kind", "Stable up to h", "At this h", "Largest error")
+_CAPTION = (
+    "A method is stable on its shaded region. The dots are h times the Jacobian's eigenvalues, all "
+    "along the exact solution. Those right of the axis are real growth, and no fault of a method."
+)
+_ZOOMS = (1, 2, 4)
+_DOTS_ACROSS = 45
+
+
+class StabilityExplorer(LabPanel):
+    """Drag the step, and watch a solution blow up as hλ leaves the method's stability region.
+
+    Parameters
+    ----------
+    model
+        A model, its id, a `Scenario`, or a `State` to share.
+    methods
+        Ids or methods. Adaptive ones run at a fixed step here.
+    step
+        By default, a little below the first limit of stability.
+    quantity
+        What is drawn: by default the model's cases.
+    iteration, corrections, params, initial, t_end
+        As in `solve`.
+    own
+        The text of a method, with which the box for typing one is opened.
+    sliders
+        The parameters, compartments and ``"t_end"`` that get a slider.
+    """
+
+    _css = LabPanel._css + ".ew-panel .ew-split > .ew-beside-plane { flex-basis: 240px; }"
+
+    def __init__(
+        self,
+        model: Source = "stiff",
+        *,
+        methods: Sequence[str | Method] = ("euler",),
+        step: float | None = None,
+        quantity: str | None = None,
+        iteration: str = "newton",
+        corrections: int | None = None,
+        own: str | None = None,
+        sliders: Iterable[str] | None = None,
+        params: Values | None = None,
+        initial: Values | None = None,
+        t_end: float | None = None,
+    ) -> None:
+        state = as_state(model, params=params, initial=initial, t_end=t_end)
+        super().__init__("Stability", "", state, quantity)
+        choice = self._choice = ManyMethods(methods, own, iteration, corrections, region=False)
+        self._step = StepSlider(step)
+        self._adopt(new_model=step is None)
+        self._plane, self._curves = Plane(320), styled(Chart(height=320), "ew-beside-plane")
+        self._table = w.HTML()
+        top = column(
+            choice, row(self._step, choice.corrections, self._quantities, choice.iteration)
+        )
+        self._start(
+            [top, side_by_side(self._plane, self._curves), self._table],
+            [choice, self._step],
+            sliders,
+        )
+
+    def _spectrum(self) -> Spectrum:
+        inputs = self.state.scenario.inputs
+        return self._recall("spectrum", lambda: eigenvalues(self._model, **inputs))
+
+    def _limit(self, entry: Chosen) -> float:
+        spectrum = self._spectrum()
+        return self._recall(entry.method, lambda: spectrum.largest_stable_step(entry.method))
+
+    def _adopt(self, *, new_model: bool) -> None:
+        limits = [limit for limit in map(self._limit, self._choice.chosen) if 0 < limit < math.inf]
+        # No fewer than ten steps, and no more than can be taken at once.
+        start = max(min([*(0.75 * limit for limit in limits), self._t_end / 10]), self._t_end / 1e5)
+        value = float(f"{start:.2g}") if new_model else self._step.value
+        self._step.span(min(start, value) / 8, self._t_end / 4, self._model.time_unit, value)
+
+    def _run(self, entry: Chosen) -> ErrorCurve:
+        return measured_run(
+            self.state.scenario,
+            self._quantity,
+            method=entry.method,
+            step=self._step.value,
+            iteration=self._choice.iteration.value,
+        )
+
+    def _draw(self) -> None:
+        chosen, step, spectrum = self._choice.chosen, self._step.value, self._spectrum()
+        runs, refusals = for_each(chosen, self._run)
+        outside = {entry: spectrum.unstable(entry.method, step) for entry in chosen}
+
+        z = step * spectrum.values
+        frame = window_around(entry.method for entry in chosen)
+        decaying = z[z.real < 0]
+        windows = [frame.widened(zoom) if zoom > 1 else frame for zoom in _ZOOMS]
+        window = next((window for window in windows if window.holds(decaying).all()), windows[-1])
+        unstable = np.any([np.zeros(z.shape, dtype=bool), *outside.values()], axis=0)
+        regions = [(entry.method, entry.colour) for entry in chosen]
+        self._plane.show(regions, window, *_dots(z, unstable, window))
+
+        exact = self._exact()
+        self._curves.x.label, self._curves.y.label = time_label(self._model), self._quantity
+        draw_solutions(self._curves, exact.t, exact[self._quantity], runs)
+
+        errors = {entry: run.largest for entry, run in runs}
+        verdicts = {e: "unstable" if outside[e].any() else "stable" for e in chosen}
+        rows = [
+            [
+                entry.label,
+                interval_text(entry.method),
+                stability_text(entry.method),
+                self._limit(entry),
+                verdicts[entry],
+                errors.get(entry),
+            ]
+            for entry in chosen
+        ]
+        colours = [entry.colour for entry in chosen]
+        self._table.value = keyed_table(_HEADER, rows, colours, caption=_CAPTION)
+        self._tell(runs, refusals)
+        each = (f"{e.label} {verdicts[e]} (limit {format_number(self._limit(e))})" for e in chosen)
+        self._said = f"h = {step_text(step)}: {', '.join(each)}"
+
+
+def _dots(z: np.ndarray, unstable: np.ndarray, window: Window) -> list[Points]:
+    """Draw each kind of eigenvalue. Those beyond the window are pinned to its edge."""
+    known = np.isfinite(z)
+    inside = window.holds(z)
+    kinds = [
+        ("Decaying", inside & (z.real <= 0) & ~unstable, INK, "circle", 30),
+        ("Growing", inside & (z.real > 0), GREY, "circle", 30),
+        ("Unstable", inside & unstable, _ALARM, "diamond", 60),
+        (
+            "Off the chart",
+            known & ~inside,
+            _ALARM if unstable[~inside].any() else INK,
+            "square",
+            60,
+        ),
+    ]
+    dots = []
+    for label, members, colour, marker, size in kinds:
+        if members.any():
+            shown = _thinned(z[members], window)
+            dots.append(Points(label, shown.real, shown.imag, colour, marker=marker, size=size))
+    return dots
+
+
+def _thinned(z: np.ndarray, window: Window) -> np.ndarray:
+    """Of dots that would overlap, keep the one farthest from the origin."""
+    z = z[np.argsort(-abs(z))]
+    z = z.real.clip(*window.real) + 1j * z.imag.clip(*window.imaginary)
+    _, first = np.unique((z * _DOTS_ACROSS / (2 * window.half)).round(), return_index=True)
+    return np.asarray(z[first])

@@ -1,0 +1,100 @@
+"""The picture of one step: the slope field, each stage's slope, and the local error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epiwidgets.methods.catalogue import Method
+from epiwidgets.methods.tableau import Tableau
+from epiwidgets.solvers.studies.step import Step
+from epiwidgets.widgets.core import colours
+from epiwidgets.widgets.core.colours import BLUE, GREY, INK, VERMILION
+from epiwidgets.widgets.core.layers import Curve, Layer, Points
+from epiwidgets.widgets.methods.wording import slope_name, subscript
+
+Limits = tuple[float, float]
+
+_STAGE_COLOURS = (
+    colours.GREEN,
+    colours.ORANGE,
+    colours.VIOLET,
+    colours.PINK,
+    colours.SKY,
+    colours.OLIVE,
+    colours.BROWN,
+)
+_FIELD = (19, 11)
+_ASPECT = 1.7  # the chart's usual width over its height
+
+
+class Stage(NamedTuple):
+    """One slope, where it was taken, and its weight."""
+
+    name: str
+    t: float
+    value: float
+    slope: float
+    weight: float
+    colour: str
+
+
+def stages_of(step: Step, method: Method) -> list[Stage]:
+    """Name and colour the slopes of a step."""
+    columns = zip(step.stage_times, step.stage_values, step.stage_slopes, step.weights, strict=True)
+    return [
+        Stage(
+            subscript("k", str(i + 1))
+            if isinstance(method, Tableau)
+            else slope_name(i + 1 - method.steps),
+            *numbers,
+            _STAGE_COLOURS[i % len(_STAGE_COLOURS)],
+        )
+        for i, numbers in enumerate(columns)
+    ]
+
+
+def step_layers(
+    step: Step, stages: list[Stage], across: Limits, up: Limits, *, probes: bool, finished: bool
+) -> list[Layer]:
+    """Draw the stages given. ``probes`` adds the line from the start to each of them."""
+    times, values = (
+        low + (high - low) * (np.arange(count) + 0.5) / count
+        for (low, high), count in zip((across, up), _FIELD, strict=True)
+    )
+    grid = np.meshgrid(times, values)
+    field = _dashes(grid[0], grid[1], step.slope_field(times, values), 0.022, across, up)
+    layers: list[Layer] = [
+        Curve("Slope field", *field, GREY, width=1, opacity=0.55),
+        Curve("Exact", step.curve_t, step.curve, INK, width=1.5),
+    ]
+    for stage in stages:
+        if probes:
+            path = [step.t, stage.t], [step.start, stage.value]
+            layers.append(Curve("", *path, stage.colour, style="dotted", width=1.5))
+        point = np.array([stage.t]), np.array([stage.value])
+        dash = _dashes(*point, np.array([stage.slope]), 0.1, across, up)
+        layers += [
+            Curve("", *dash, stage.colour, width=3.5),
+            Points("", *point, stage.colour, size=50, opacity=1),
+        ]
+    if finished:
+        end = step.t + step.step
+        layers += [
+            Curve("The step", [step.t, end], [step.start, step.end], BLUE),
+            Points("The step", end, step.end, BLUE, size=90, opacity=1),
+            Curve("Local error", [end, end], [step.end, step.exact_end], VERMILION, width=3),
+            Points("", end, step.exact_end, INK, size=40, hollow=True, opacity=1),
+        ]
+    return layers
+
+
+def _dashes(
+    t: np.ndarray, y: np.ndarray, slopes: np.ndarray, reach: float, across: Limits, up: Limits
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return one broken line of dashes that all look equally long, whatever their slopes."""
+    width, height = (across[1] - across[0]) / _ASPECT, up[1] - up[0]
+    with np.errstate(all="ignore"):
+        half = reach / np.hypot(1 / width, slopes.ravel() / height)
+        offsets = half[:, None] * [-1, 1, np.nan]
+        rises = offsets * slopes.reshape(-1, 1)
+    return (t.reshape(-1, 1) + offsets).ravel()[:-1], (y.reshape(-1, 1) + rises).ravel()[:-1]

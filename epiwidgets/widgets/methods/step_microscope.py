@@ -1,0 +1,158 @@
+"""One step of a method under a magnifying glass."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import ipywidgets as w
+
+from epiwidgets.methods.catalogue import Method
+from epiwidgets.methods.tableau import Tableau
+from epiwidgets.models.inputs import Values
+from epiwidgets.solvers.studies.step import Step, one_step
+from epiwidgets.widgets.core.chart import Chart
+from epiwidgets.widgets.core.colours import BLUE, INK
+from epiwidgets.widgets.core.layers import Band, Curve
+from epiwidgets.widgets.core.layout import column, controls, set_visible, side_by_side, styled
+from epiwidgets.widgets.core.run_layers import time_label
+from epiwidgets.widgets.core.slider import Slider
+from epiwidgets.widgets.core.state import Source, as_state
+from epiwidgets.widgets.core.text import Tile, format_number, note, tiles
+from epiwidgets.widgets.methods.close_up import CloseUp, Labels, padded
+from epiwidgets.widgets.methods.method_choice import OneMethod
+from epiwidgets.widgets.methods.step_layers import Stage, stages_of, step_layers
+from epiwidgets.widgets.methods.wording import error_text, keyed_table, step_text
+
+_HELD = (
+    "The field holds the other compartments at their exact values. A stage moves them too, so its "
+    "slope may differ from the dashes around it."
+)
+_NOISE = 1e-12  # of the solution's size
+
+
+class StepMicroscope(CloseUp):
+    """Show one step from the exact solution on a slope field, with each stage and the local error.
+
+    Parameters
+    ----------
+    model
+        A model, its id, a `Scenario`, or a `State` to share.
+    method
+        An id or a method. A multistep method is given an exact history.
+    step, t
+        The step and its start: by default a long one, where the curve bends most.
+    quantity
+        A compartment: by default the first that counts as cases.
+    corrections, params, initial, t_end
+        As in `solve`.
+    own
+        The text of a method, with which the box for typing one is opened.
+    sliders
+        The parameters, compartments and ``"t_end"`` that get a slider.
+    """
+
+    def __init__(
+        self,
+        model: Source = "sir",
+        *,
+        method: str | Method = "euler",
+        step: float | None = None,
+        t: float | None = None,
+        quantity: str | None = None,
+        corrections: int | None = None,
+        own: str | None = None,
+        sliders: Iterable[str] | None = None,
+        params: Values | None = None,
+        initial: Values | None = None,
+        t_end: float | None = None,
+    ) -> None:
+        state = as_state(model, params=params, initial=initial, t_end=t_end)
+        super().__init__("Step microscope", state, quantity, step, t)
+        choice = self._choice = OneMethod(method, own, corrections=corrections)
+        self._own(choice.iteration)  # single steps are always solved by Newton's method
+        choice.bar.children = (choice.menu, choice.own_button, self._quantities)
+        self._revealed = Slider("Slopes", 1, 0, 1)
+        self._described: Method | None = None
+        self._chart, self._overview = Chart(height=380), Chart(height=110, ticks=4, legend=False)
+        self._labels = Labels(self._chart)
+        self._formula, self._table, self._tiles = w.HTMLMath(), w.HTML(), w.HTML()
+        dials = controls(self._step, self._start_time, self._revealed, choice.corrections)
+        side = styled(column(self._overview, self._formula, self._table), "ew-side")
+        main = styled(column(self._chart, self._tiles), "ew-main")
+        self._start(
+            [column(choice, dials), side_by_side(main, side)],
+            [choice, self._step, self._start_time, self._revealed],
+            sliders,
+        )
+
+    def _draw(self) -> None:
+        [entry] = self._choice.chosen
+        method, name = entry.method, self._quantity
+        take = partial(
+            one_step, self._model, method=method, quantity=name, **self.state.scenario.inputs
+        )
+        step = take(step=self._step.value, t=self._start_time.value)
+        halved = take(step=step.step / 2, t=step.t)
+        stages = stages_of(step, method)
+        if method is not self._described:
+            self._describe(method, len(stages))
+        shown = stages[: int(self._revealed.value)]
+
+        across = float(step.curve_t[0]), float(step.curve_t[-1])
+        across = min(across[0], step.stage_times[0] - 0.12 * step.step), across[1]
+        up = padded(step.curve, step.stage_values, [step.end])
+        probes = isinstance(method, Tableau)
+        self._chart.x.limits, self._chart.y.limits = across, up
+        self._chart.x.label, self._chart.y.label = time_label(self._model), name
+        self._chart.draw(
+            *step_layers(step, shown, across, up, probes=probes, finished=shown == stages)
+        )
+        self._labels.show([(stage.name, stage.t, stage.value, stage.colour) for stage in shown])
+
+        exact, ends = self._exact(), [step.t, step.t + step.step]
+        window = Band("", ends, *padded(exact[name], [0]), BLUE, opacity=0.25, scaled=False)
+        self._overview.draw(window, Curve("", exact.t, exact[name], INK, width=1.5))
+        self._table.value = self._stage_table(shown)
+        self._tiles.value = self._readouts(step, halved, method)
+        self._tell([(entry, step)])
+        self._tell_if_moved(step.t, step.step)
+        where = f"h = {step_text(step.step)} from t = {step.t:g}"
+        error = error_text(step.error, 100 * _NOISE * self._size())
+        self._said = f"{entry.label}, {where}; local error in {name}: {error}"
+
+    def _describe(self, method: Method, count: int) -> None:
+        self._described = method
+        self._revealed.configure(
+            "Slopes",
+            count,
+            0,
+            count,
+            integer=True,
+            minimum=0,
+            maximum=count,
+            meaning="shown so far",
+        )
+        set_visible(self._revealed, count > 1)
+        aliases = note(f"Also called {', '.join(method.aliases)}.") if method.aliases else ""
+        self._formula.value = f"$${method.latex}$${aliases}"
+
+    def _stage_table(self, stages: list[Stage]) -> str:
+        rows = [[s.name, s.t, s.value, s.slope, s.weight] for s in stages]
+        return keyed_table(
+            ["", "t", self._quantity, "Slope", "Weight"],
+            rows,
+            [stage.colour for stage in stages],
+            caption=_HELD if len(self._quantities.options) > 1 and len(stages) > 1 else "",
+        )
+
+    def _readouts(self, step: Step, halved: Step, method: Method) -> str:
+        floor = _NOISE * self._size()
+        ratio = abs(step.error / halved.error) if abs(halved.error) > floor else None
+        at = f"{step.quantity} at t = {step.t + step.step:.4g}"
+        return tiles(
+            [
+                Tile("Computed", format_number(step.end, 6), at),
+                Tile("Exact", format_number(step.exact_end, 6), at),
+                Tile("Local error", error_text(step.error, floor), "computed − exact"),
+                Tile("Halving h divides it by", ratio, f"tends to {2 ** (method.order + 1)}"),
+            ]
+        )
