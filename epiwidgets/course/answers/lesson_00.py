@@ -1,0 +1,102 @@
+"""Exercises of lesson 0, Start here."""
+
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.course.checks import expect_close
+from epiwidgets.course.exercises import define
+from epiwidgets.fitting.fit import fit
+from epiwidgets.scenarios.readouts import compare_with_data, rmse
+from epiwidgets.scenarios.scenario import Scenario
+from epiwidgets.solvers.solve import solve_many
+
+
+@define(
+    "0.1",
+    hint=r"New infections are the term that leaves $S$ and enters $I$.",
+    explanation=r"""
+        The 50 infectious people make $0.6 \times 50 = 30$ close contacts a day, and nine in ten
+        of those are with someone susceptible: $\beta S I / N = 27$ a day.
+    """,
+    solution="infections_per_day = 0.6 * 900 * 50 / 1000",
+    wrong={
+        "infections_per_day = 0.6 * 900 * 50": "divide by N",
+        "infections_per_day = 30": "all contacts",
+    },
+)
+def first_day(answer: Any) -> None:
+    beta, susceptible, infectious, everyone = 0.6, 900, 50, 1000
+    infections = beta * susceptible * infectious / everyone
+    expect_close(
+        answer,
+        infections,
+        mistakes=[
+            (infections * everyone, "That is more people than the town has: divide by N."),
+            (beta * infectious, "That counts all contacts, but only the share S/N can catch it."),
+            (-infections, "That is the change in S. The number infected is positive."),
+            (infections - 0.25 * infectious, "That is the change in I. Leave recoveries out."),
+        ],
+    )
+
+
+@define(
+    "0.2",
+    hint=r"""
+        At $\beta = 0.5$ the peak is still too high. Type smaller values into the box beside the
+        slider, and keep the run long enough to include the peak.
+    """,
+    explanation=r"""
+        The peak grows with $\beta$, so try every value in steps of 0.01 and keep the last whose
+        peak is low enough. It is 0.42: contacts must fall by more than half.
+    """,
+    solution="""
+        def peak(beta):
+            return ew.solve("sir", params={"beta": beta}, t_end=200)["I"].max()
+
+
+        largest_beta = max(n / 100 for n in range(25, 100) if peak(n / 100) <= 100)
+    """,
+    wrong={"largest_beta = 0.5": "peak is 154", "largest_beta = 0.3": "room"},
+)
+def flatten_the_curve(answer: Any) -> None:
+    betas = np.arange(1, 101) / 100
+    peaks = solve_many("sir", params={"beta": betas}, t_end=400, outputs=["I"])["I"].max(axis=1)
+    right = betas[peaks <= 100].max()
+    mistakes = [
+        (beta, f"With that β the peak is {peak:.0f}: {advice}.")
+        for beta, peak in zip(betas, peaks, strict=True)
+        if beta != right
+        for advice in ["too high" if peak > 100 else "there is room for a larger β"]
+    ]
+    expect_close(answer, right, rtol=0.015, mistakes=mistakes)
+
+
+@define(
+    "0.3",
+    hint="The RMSE stands under the chart. Read it once the curve has stopped moving.",
+    explanation="""
+        With two rates, SIR reaches about 44,100. The third rate of `siqr` lowers that by only 5%:
+        both models make one smooth wave.
+    """,
+    solution="""
+        cases = ew.load_dataset("poland_influenza")["cases"]
+        start = {"S": 37_783_674, "I": 43_681}
+        free = {"beta": (0, 5), "gamma": (0, 5)}
+        rmse_of_sir = ew.fit("sir", {"I": cases}, free, initial=start).rmse
+    """,
+    wrong={"rmse_of_sir = 42037": "siqr"},
+)
+def one_rate_fewer(answer: Any) -> None:
+    def best_rmse(scenario: Scenario, free: list[str]) -> float:
+        return fit(scenario.model, scenario.data, free, initial=scenario.initial).rmse
+
+    sir, siqr = (Scenario(model, data="poland_influenza") for model in ("sir", "siqr"))
+    expect_close(
+        answer,
+        best_rmse(sir, ["beta", "gamma"]),
+        mistakes=[
+            (best_rmse(siqr, ["beta", "gamma", "delta"]), "That is siqr's. Choose SIR first."),
+            (rmse(compare_with_data(sir)), "That is the RMSE before the fit. Press Fit."),
+        ],
+    )
