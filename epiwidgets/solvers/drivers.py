@@ -112,7 +112,9 @@ def _explicit(compiled: CompiledModel, tableau: Tableau, adaptive: bool) -> Step
         return Stepper(fused, 0, NOTHING, used, used - adaptive)
     errors = tableau.error_weights if adaptive else None
     method = Explicit(
-        *map(_plain, (tableau.a[:used, :used], tableau.b[:used], tableau.c[:used])),
+        _plain(tableau.a[:used, :used]),
+        _plain(tableau.b[:used]),
+        _plain(tableau.c[:used]),
         np.zeros((0, used)) if errors is None else _plain(errors),
     )
     return Stepper(0, explicit_step.address, method, used, used - adaptive)

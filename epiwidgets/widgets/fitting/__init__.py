@@ -1,0 +1,1 @@
+"""Widgets that show optimisers at work, and how far a fit can be trusted."""

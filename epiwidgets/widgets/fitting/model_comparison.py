@@ -1,0 +1,109 @@
+"""Several models on the same data, ranked beside naive baselines."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+
+from epiwidgets.datasets.labels import marked
+from epiwidgets.errors import InputError, positive_number, quote
+from epiwidgets.fitting.compare import Candidates, Comparison, compare_models
+from epiwidgets.scenarios.scenario import Scenario
+from epiwidgets.widgets.core.colours import PALETTE
+from epiwidgets.widgets.core.layers import Curve, Layer
+from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.core.text import format_number, table
+from epiwidgets.widgets.fitting.base import EXAMPLE_DATA
+from epiwidgets.widgets.fitting.split import SPLIT_CSS, SplitChart
+from epiwidgets.widgets.whatif.latest import LatestJob
+
+_HEADER = ("Model", "Free quantities", "RMSE, fitted", "AIC", "RMSE, held out")
+
+
+class ModelComparison(Panel):
+    """Drag the split, and see which model forecasts best and whether any beats a baseline.
+
+    Parameters
+    ----------
+    models, split, horizon, **options
+        As for `compare_models`. The split is after 70% of the rows by default.
+    data
+        As for `fit`, or a dataset or its name.
+    log
+        Start with a log scale.
+
+    Attributes
+    ----------
+    result : Comparison
+    """
+
+    _css = SPLIT_CSS
+
+    def __init__(
+        self,
+        models: Candidates = ("sir", "siqr"),
+        *,
+        data: Any = EXAMPLE_DATA,
+        split: Any = None,
+        horizon: float | None = None,
+        log: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__("Model comparison")
+        scenario = Scenario(_first_model(models), data=data)
+        if not hasattr(data, "keys"):  # a dataset knows its population and its first cases
+            options.setdefault("initial", {k: v for k, v in scenario.initial.items() if v})
+        self._compare = partial(compare_models, models, scenario.data, **options)
+        self._horizon = None if horizon is None else positive_number("horizon", horizon)
+        self._split, self._table = SplitChart(self._guard, bool(log)), w.HTML()
+        self._split.offer(scenario, options, split)
+        self._job = LatestJob(self._message)
+        self._show(self._split, self._job, self._table)
+        self._watch(self._split.slider, self._refresh)
+        self._refresh(wait=True)
+
+    def _refresh(self, wait: bool = False) -> None:
+        horizon = self._split.horizon(self._horizon)
+        work = partial(self._compare, window=self._split.window, horizon=horizon)
+        self._job.recompute(work, self._draw, wait=wait)
+
+    def _draw(self, comparison: Comparison) -> None:
+        self._message.info("Stopped before every model was fitted." if comparison.stopped else "")
+        if not comparison.fits:
+            return
+        self.result = comparison
+        plainest = min(
+            comparison.fits, key=lambda label: len(comparison.fits[label]._problem.series)
+        )
+        fit, layers = comparison.fits[plainest], list[Layer]()
+        for number, (label, ahead) in enumerate(comparison.forecasts.items()):
+            series = ahead.to_frame().groupby("series", sort=False)
+            colour = PALETTE[number % len(PALETTE)]
+            for _, part in list(series)[: len(fit._problem.series)]:
+                layers.append(Curve(str(label), part["t"], part["forecast"], colour))
+        self._split.draw(fit, comparison.forecasts[plainest].to_frame(), layers)
+        rows = [
+            (f"{label} (baseline)" if is_baseline else label, *scores)
+            for label, *scores, is_baseline in comparison.table.itertuples()
+        ]
+        caption = marked("Best on the held-out rows first", fit._problem.is_simulated)
+        self._table.value = table(_HEADER, rows, highlight=[0], caption=caption + ".")
+        doubted = [str(label) for label, one in comparison.fits.items() if one.warnings]
+        self._message.warn(f"{label}: {comparison.fits[label].warnings[0]}" for label in doubted)
+
+    def _summary(self) -> str:
+        errors = self.result.table["held_out_rmse"]
+        listing = ", ".join(f"{label} {format_number(error, 2)}" for label, error in errors.items())
+        simulated = any(fit._problem.is_simulated for fit in self.result.fits.values())
+        return f"split at {self._split.split:g}, {marked('held-out RMSE', simulated)}: {listing}"
+
+
+def _first_model(models: Any) -> Any:
+    """The model that settles what a dataset's series stands for."""
+    if isinstance(models, str) or not isinstance(models, Mapping | list | tuple) or not models:
+        raise InputError(f"models must be a list such as ['sir', 'seir'], not {quote(models)}.")
+    if not isinstance(models, Mapping):
+        return models[0]
+    label, first = next(iter(models.items()))
+    return first.get("model", label) if isinstance(first, Mapping) else first
