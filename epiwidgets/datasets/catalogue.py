@@ -64,10 +64,10 @@ def load_dataset(name: str, *, fallback: str | None = None) -> Dataset:
     entry = ENTRIES[name]
     try:
         dataset = replace(entry.about, table=entry.read())
-    except DownloadError as error:
+    except DownloadError:
         if fallback is None or not isinstance(entry, Public):
             raise
-        dataset = _stand_in(entry, str(error))
+        dataset = _stand_in(entry)
     return replace(dataset, columns=dict(dataset.columns), initial=_initial(dataset))
 
 
@@ -75,7 +75,7 @@ def dataset_at_hand(name: object, simulated: bool) -> Dataset | None:
     """Return a dataset, or its stand-in, if that takes no download."""
     entry = ENTRIES.get(name) if isinstance(name, str) else None
     if isinstance(entry, Public) and simulated:
-        return _stand_in(entry, HOW_TO_GET)
+        return _stand_in(entry)
     return load_dataset(str(name)) if entry and _is_at_hand(entry) else None
 
 
@@ -83,7 +83,7 @@ def _is_at_hand(entry: Bundled | Public) -> bool:
     return isinstance(entry, Bundled) or all(map(is_at_hand, entry.files))
 
 
-def _stand_in(entry: Public, reason: str) -> Dataset:
+def _stand_in(entry: Public) -> Dataset:
     return replace(
         entry.about,
         title=marked(entry.title, True),
@@ -94,7 +94,7 @@ def _stand_in(entry: Public, reason: str) -> Dataset:
         simulated=True,
         notice=(
             "The real series is not at hand. These numbers are SIMULATED, and say nothing about "
-            f"the real epidemic. {reason}"
+            f"the real epidemic. {HOW_TO_GET}"
         ),
     )
 
