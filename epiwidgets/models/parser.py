@@ -173,9 +173,10 @@ class _Parser:
         known = FUNCTIONS + COUNTERS if self.counters else FUNCTIONS
         if function not in known:
             if len(function) == 1 or spelt_out(function) in GREEK or function in self.of_time:
-                raise self.error(
-                    f"{function} is not a function", f"To multiply, write {function}*(…)."
-                )
+                advice = f"To multiply, write {function}*(…)."
+                if [token.text for token in self.tokens[self.position :][:2]] == ["t", ")"]:
+                    advice = f"Add a line '{function}(t) = …', or write {function} alone."
+                raise self.error(f"{function} is not a function", advice)
             raise unknown("function", function, known)
         args = [self.comparison()]
         while self.take(","):

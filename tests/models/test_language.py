@@ -57,6 +57,14 @@ def test_a_population_beyond_the_starts_is_kept():
     assert ew.effective_r(ew.solve(model))[0] == pytest.approx(999 / 2000)
 
 
+def test_n_may_count_the_hosts_alone():
+    model = ew.Model.from_text(
+        "S -> I: S*Y/N; I -> S: I; X -> Y: X*I/N; Y -> X: Y; N = 100; S(0) = 100; X(0) = 900"
+    )
+    assert ew.r0(model) == pytest.approx(3)
+    assert "add up to 1,000" in remarks_on(model)[0]
+
+
 def test_a_requirement_allows_round_off_and_nothing_more():
     model = ew.Model.from_text("A -> B: (p + q)*A; A(0) = 1; require: p + q <= 0.3")
     assert ew.solve(model, params={"p": 0.1, "q": 0.2}).ok
@@ -87,6 +95,7 @@ def test_an_oscillator_runs_through_negative_values():
         ("R -> S: e^(-t)*R", "Did you mean exp"),
         ("R -> S: omgea*R; omega = 1", "Did you mean omega"),
         ("R -> S: R.__class__", "attributes"),
+        ("R -> S: xi(t)*R", r"Add a line 'xi\(t\) ="),
         ("R -> S: eval(R)", "Unknown function"),
         ("R -> S: k while I > 0", "while R > 0"),
         ("import os", "Cannot read"),

@@ -34,6 +34,11 @@ def remarks_on(model: Model) -> list[str]:
                 f"Line {line}: the rate does not depend on {flow.source}, so {flow.source} can "
                 f"turn negative. Multiply by {flow.source}, or add 'while {flow.source} > 0'."
             )
+    if model.flows and model.population and (total := sum(model.initial.values())):
+        remarks.append(
+            f"N is fixed at {model.population:,.10g}, but the starting values add up to "
+            f"{total:,.10g}. Remove the line for N if it is meant to be their total."
+        )
     remarks += [
         f"{first} and {second} are two compartments. If you meant one, spell it one way."
         for first, second in combinations(model.compartments, 2)

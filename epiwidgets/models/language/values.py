@@ -63,7 +63,7 @@ def initial_state(
         with on_line(scope.definitions["N"].line):
             if population <= 0:
                 raise InputError(f"N must be above 0, not {population:g}.")
-            if people and total > population * (1 + 1e-12):
+            if people and first not in given and total > population * (1 + 1e-12):
                 raise InputError(
                     f"The starting values add up to {total:,.10g}, more than N = "
                     f"{population:,.10g}. Lower them, or remove this line to make N their total."

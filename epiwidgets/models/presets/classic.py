@@ -26,6 +26,22 @@ SIR = Entry(
     t_end=40,
 )
 
+_SEIR = Entry(
+    id="seir",
+    title="SEIR: a latent period",
+    description="The newly infected wait 1/σ days on average before they infect others. "
+    "Use it when timing matters: R₀ is that of SIR, but the peak is later and lower.",
+    text="""
+        S -> E: beta*S*I/N
+        E -> I: sigma*E
+        I -> R: gamma*I
+    """,
+    order="S E I R",
+    parameters=(BETA, SIGMA, GAMMA),
+    initial=_TOWN,
+    t_end=80,
+)
+
 _SEIRD_FLOWS = """
     S -> E: beta*S*I/N
     E -> I: sigma*E
@@ -35,22 +51,9 @@ _SEIRD_FLOWS = """
 
 ENTRIES = (
     SIR,
-    Entry(
-        id="seir",
-        title="SEIR: a latent period",
-        description="The newly infected wait 1/σ days on average before they infect others. "
-        "Use it when timing matters: R₀ is that of SIR, but the peak is later and lower.",
-        text="""
-            S -> E: beta*S*I/N
-            E -> I: sigma*E
-            I -> R: gamma*I
-        """,
-        order="S E I R",
-        parameters=(BETA, SIGMA, GAMMA),
-        initial=_TOWN,
-        t_end=80,
-    ),
-    Entry(
+    _SEIR,
+    replace(
+        _SEIR,
         id="sei",
         title="SEI (SEIS): no lasting immunity",
         description="Whoever recovers is susceptible again at once. Use it for infections that "
@@ -61,11 +64,9 @@ ENTRIES = (
             I -> S: gamma*I
         """,
         order="S E I",
-        parameters=(BETA, SIGMA, GAMMA),
-        initial=_TOWN,
-        t_end=80,
     ),
-    Entry(
+    replace(
+        _SEIR,
         id="seird",
         title="SEIRD: deaths",
         description="An infection ends in recovery or in death, so use it when deaths are "
@@ -73,8 +74,6 @@ ENTRIES = (
         text=_SEIRD_FLOWS,
         order="S E I R D",
         parameters=(BETA, SIGMA, GAMMA, _ALPHA, _RHO),
-        initial=_TOWN,
-        t_end=80,
     ),
     Entry(
         id="seirs",

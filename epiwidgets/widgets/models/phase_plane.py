@@ -170,10 +170,8 @@ class PhasePlane(Panel):
         x, y = self._path()
         # Rounded against the size of the plane, so that an emptied compartment reads 0.
         grain = 10.0 ** (np.floor(np.log10(max(high - low for low, high in self._window))) - 4)
-        start, end = (
-            ", ".join(format_number(np.round(v[k] / grain) * grain) for v in (x, y))
-            for k in (0, -1)
-        )
+        start = ", ".join(format_number(values[0]) for values in (x, y))
+        end = ", ".join(format_number(np.round(values[-1] / grain) * grain) for values in (x, y))
         return f"{model.id}, ({plane.x}, {plane.y}) from ({start}) to ({end})"
 
 
