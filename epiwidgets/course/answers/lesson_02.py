@@ -1,0 +1,143 @@
+"""Exercises of lesson 2, beyond SIR."""
+
+import math
+from typing import Any
+
+from epiwidgets.course.checks import expect_close, expect_function
+from epiwidgets.course.exercises import Wrong, define
+from epiwidgets.models.schedule import Schedule
+from epiwidgets.solvers.solve import solve
+
+
+@define(
+    "2.1",
+    hint=r"Here $r = \ln 2 / 5$, and dividing by a rate is multiplying by a duration.",
+    explanation=r"""
+        With $r = 0.1386$ per day, $R_0 = (1 + 6r)(1 + 4r) = 1.832 \times 1.555 = 2.85$. The SIR
+        model read the same growth as $R_0 = 1.55$. The herd immunity threshold is 65% by one
+        model and 36% by the other.
+    """,
+    solution="r0 = (1 + 6 * np.log(2) / 5) * (1 + 4 * np.log(2) / 5)",
+    wrong={"r0 = 1.555": "latent period", "r0 = 1 + 10 * np.log(2) / 5": "one stage"},
+)
+def with_latency(r0: Any) -> str:
+    r = math.log(2) / 5
+    expect_close(
+        r0,
+        (1 + 6 * r) * (1 + 4 * r),
+        mistakes=[
+            (1 + 4 * r, "That is the SIR value. The latent period adds a second factor."),
+            (1 + 10 * r, "That treats the 10 days as one stage. Each stage has its own factor."),
+            ((1 + r / 6) * (1 + r / 4), "σ and γ are rates: one over the durations."),
+            ((1 + 6 / 5) * (1 + 4 / 5), "The growth rate is ln 2 over the doubling time."),
+        ],
+    )
+    return "The same case counts give nearly twice the R₀ once latency is allowed for."
+
+
+@define(
+    "2.2",
+    hint="The mean stay fixes the sum of the two rates, and the share who die fixes their ratio.",
+    explanation=r"""
+        We need $a + b = 1/8$ and $a/(a + b) = 0.02$. So the death rate is $a = 0.02/8 = 0.0025$
+        and the recovery rate is $b = 0.98/8 = 0.1225$ per day.
+    """,
+    solution="exit_rates = (0.02 / 8, 0.98 / 8)",
+    wrong={"exit_rates = (0.02, 0.125)": "per day", "exit_rates = (0.0025, 0.125)": "together"},
+)
+def exits(exit_rates: Any) -> str:
+    expect_close(
+        exit_rates,
+        (0.02 / 8, 0.98 / 8),
+        mistakes=[
+            ((0.02, 1 / 8), "2% die in the whole illness, not 2% per day."),
+            ((0.02, 0.98), "Those are the shares. As rates they would end the illness in a day."),
+            ((0.02 / 8, 1 / 8), "The two rates together must come to 1/8, not recovery alone."),
+            ((0.98 / 8, 0.02 / 8), "Give the rate of death first."),
+        ],
+    )
+    return "Share divided by mean stay: this way of splitting an exit means what it says."
+
+
+def _level(N: float, beta: float, sigma: float, gamma: float, xi: float) -> float:
+    return N * (1 - gamma / beta) / gamma / (1 / sigma + 1 / gamma + 1 / xi)
+
+
+@define(
+    "2.3",
+    hint="Of the $N - N/R_0$ who are not susceptible, $I$ holds its share of the total time.",
+    explanation=r"""
+        One round through $E$, $I$ and $R$ takes $1/\sigma + 1/\gamma + 1/\xi$ days, of which
+        $1/\gamma$ are spent in $I$. Multiply that share by $N(1 - 1/R_0)$. For $R_0 < 1$ the
+        result is negative, and the only possible equilibrium is the one without disease.
+    """,
+    solution="""
+        def endemic_cases(N, beta, sigma, gamma, xi):
+            not_susceptible = N * max(0, 1 - gamma / beta)
+            return not_susceptible * (1 / gamma) / (1 / sigma + 1 / gamma + 1 / xi)
+    """,
+    wrong={
+        "def endemic_cases(N, b, s, g, x): return N*(1 - g/b)/g/(1/s + 1/g + 1/x)": "negative",
+        "def endemic_cases(N, b, s, g, x): return N * (1 - g/b)": "exposed and the immune",
+    },
+)
+def endemic(endemic_cases: Any) -> str:
+    expect_function(
+        endemic_cases,
+        lambda *values: max(0.0, _level(*values)),
+        [(1000, 1.0, 0.33, 0.25, 0.005), (5e4, 0.3, 0.2, 0.1, 0.02), (1000, 0.1, 0.5, 0.2, 0.01)],
+        mistakes=[
+            (_level, "With R₀ below 1 your result is negative. The disease dies out: return 0."),
+            (
+                lambda N, b, s, g, x: N * (1 - g / b),
+                "That is everyone who is not susceptible, with the exposed and the immune.",
+            ),
+            (
+                lambda N, b, s, g, x: N * (1 - g / b) * g / (s + g + x),
+                "People are shared out by the durations 1/σ, 1/γ and 1/ξ, not by the rates.",
+            ),
+        ],
+    )
+    return "However large β becomes, the level stays below N times the share of time spent in I."
+
+
+@define(
+    "2.4",
+    hint="A schedule needs a value for day 0 and one for each day on which something changes.",
+    explanation=r"""
+        The keys are the days of change, not durations, so the lockdown ends on day 40. The
+        vaccinations are 0 until day 20. When contacts return to normal, 400 people have been
+        vaccinated, and the campaign finishes before the epidemic can gather speed.
+    """,
+    solution="""
+        contacts = ew.Schedule({0: 0.3, 10: 0.1, 40: 0.3})
+        vaccinations = ew.Schedule({0: 0, 20: 20})
+    """,
+    wrong={
+        "contacts = ew.Schedule({0: 0.3, 10: 0.1, 30: 0.3})\n"
+        "vaccinations = ew.Schedule({0: 0, 20: 20})": "On day 30",
+        "contacts = {0: 0.3, 10: 0.1, 40: 0.3}\nvaccinations = 20": "ew.Schedule",
+    },
+)
+def buy_time(contacts: Any, vaccinations: Any) -> str:
+    lockdown, campaign = Schedule({0: 0.3, 10: 0.1, 40: 0.3}), Schedule({0: 0, 20: 20})
+    answers = (("contacts", contacts, lockdown), ("vaccinations", vaccinations, campaign))
+    for name, given, right in answers:
+        if not isinstance(given, Schedule):
+            raise Wrong(f"`{name}` should be an `ew.Schedule({{day: value, ...}})`.")
+        for day in sorted({*given.days, *right.days}):
+            if not math.isclose(given.at(day), right.at(day)):
+                raise Wrong(
+                    f"On day {day:g}, `{name}` is {given.at(day):g} and should be "
+                    f"{right.at(day):g}. Each value holds from its day until the next change."
+                )
+
+    def infected(beta: Schedule | float, doses: Schedule | float) -> str:
+        run = solve("sir_vaccination", params={"beta": beta, "doses": doses}, t_end=400)
+        return f"{run['cumulative(I)'][-1]:.0f}"
+
+    return (
+        f"Together they leave {infected(lockdown, campaign)} infected, against "
+        f"{infected(lockdown, 0)} with the lockdown alone and {infected(0.3, campaign)} with the "
+        "vaccine alone."
+    )

@@ -1,0 +1,173 @@
+"""Exercises of lesson 3, build your own model."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.course.checks import expect_close
+from epiwidgets.course.exercises import Wrong, define
+from epiwidgets.errors import InputError
+from epiwidgets.models.jacobian import slopes
+from epiwidgets.models.model import Model
+from epiwidgets.models.spelling import spelt_out
+from epiwidgets.solvers.solve import solve
+
+_QUARANTINE = "S -> I: beta*S*I/N; I -> R: gamma*I; I -> Q: q*I; Q -> R: gamma*Q"
+_ADVICE = {
+    "S": "Only I infects, at the rate `beta*S*I/N`, and nothing else touches S.",
+    "I": "I gains the infections and has two exits, each a rate times I.",
+    "Q": "Q fills from I and empties into R. A transition's rate is a constant times its source.",
+    "R": "People recover from both I and Q.",
+}
+
+
+def _slopes_by_name(model: Model) -> dict[str, float]:
+    state = {"S": 610.0, "I": 170.0, "Q": 90.0, "R": 130.0}
+    rates = {"beta": 0.7, "gamma": 0.13, "q": 0.29}
+    if strangers := [name for name in model.parameters if spelt_out(name) not in rates]:
+        raise Wrong(f"Use only the parameters beta, gamma and q, not `{strangers[0]}`.")
+    values = {name: rates[spelt_out(name)] for name in model.parameters} | {"N": 1000.0}
+    found = slopes(model, 0.0, [state[name] for name in model.compartments], values)
+    return dict(zip(model.compartments, found, strict=True))
+
+
+@define(
+    "3.1",
+    hint="There are four flows, and two of them leave $I$. Put the text in triple quotes.",
+    explanation=r"""
+        Quarantine is a second exit from $I$, and $Q$ does not appear in the force of infection.
+        The mean stay in $I$ falls to $1/(\gamma + q)$, so $R_0 = \beta/(\gamma + q)$.
+    """,
+    solution='''
+        quarantine = """
+        S -> I: beta*S*I/N
+        I -> R: gamma*I
+        I -> Q: q*I
+        Q -> R: gamma*Q
+        """
+    ''',
+    wrong={
+        "quarantine = 'S -> I: beta*S*I/N; I -> Q: q*I; Q -> R: gamma*Q'": "two exits",
+        "quarantine = 'S -> I: beta*S*I/N; I -> R: gamma*I; I -> Q: q*I'": "empties into R",
+        "quarantine = 'S -> I: beta S I/N'": "Line 1",
+    },
+)
+def quarantine_flows(quarantine: Any) -> str:
+    try:
+        model = quarantine if isinstance(quarantine, Model) else Model.from_text(quarantine)
+    except InputError as error:
+        raise Wrong(str(error)) from None
+    if set(model.compartments) != set(_ADVICE):
+        raise Wrong(f"Use the compartments S, I, Q and R, not {', '.join(model.compartments)}.")
+    yours, right = _slopes_by_name(model), _slopes_by_name(Model.from_text(_QUARANTINE))
+    for name, advice in _ADVICE.items():
+        if not math.isclose(yours[name], right[name]):
+            raise Wrong(f"Your flows give the wrong equation for {name}. {advice}")
+    return "Your model has R₀ = β/(γ + q), so finding cases at a rate above β − γ stops it."
+
+
+@define(
+    "3.2",
+    hint="There are three routes. What share of the infected takes the one through $A$?",
+    explanation=r"""
+        Through $I$: $0.6 \times 0.5/0.2 = 1.5$. Through $P$: $0.1 \times 2/0.25 = 0.8$. The
+        remaining share of 0.3 goes through $A$ and infects 0.25 people a day for 6 days, which
+        adds 0.45. So $R_0 = 2.75$.
+    """,
+    solution="r0 = 0.6 * 0.5 / 0.2 + 0.1 * 2 / 0.25 + 0.3 * 0.25 * 6",
+    wrong={"r0 = 2.3": "third route", "r0 = 2.3 + 0.25 * 6": "chance"},
+)
+def silent_spread(r0: Any) -> str:
+    seen, silent = 0.6 * 0.5 / 0.2 + 0.1 * 2 / 0.25, 0.25 * 6
+    expect_close(
+        r0,
+        seen + 0.3 * silent,
+        rtol=0.002,
+        mistakes=[
+            (seen, "That is `seiapr` as it stands. Add the third route, through A."),
+            (seen + silent, "Multiply the route through A by the chance of taking it."),
+            (seen + 0.4 * silent, "The share who reach A is 1 − ρ₁ − ρ₂."),
+            (seen + 0.6 * silent, "People in A infect at half the rate β."),
+            (seen + 0.3 * 0.25 / 6, "Multiply by the stay of 6 days; the rate is 1/6."),
+        ],
+    )
+    return "Isolating everyone with symptoms would leave R₀ = 0.45 here, enough to end the spread."
+
+
+@define(
+    "3.3",
+    hint="Column $j$ of $F$ lists whom one case of kind $j$ infects in a day. $V$ is diagonal.",
+    explanation=r"""
+        $K = FV^{-1}$ has the columns $(3, 1)$ for a child and $(0.4, 1.2)$ for an adult. Its
+        eigenvalues solve $k^2 - 4.2k + 3.2 = 0$, so they are 3.2 and 1. A child causes 4 cases
+        and an adult 1.6; $R_0$ is their mean over the mix of cases that the epidemic settles into.
+    """,
+    solution="""
+        new_infections = np.array([[0.6, 0.1], [0.2, 0.3]])
+        transitions = np.diag([1 / 5, 1 / 4])
+        generation = new_infections @ np.linalg.inv(transitions)
+        two_group_r0 = abs(np.linalg.eigvals(generation)).max()
+    """,
+    wrong={
+        "new_infections = [[0.6, 0.2], [0.1, 0.3]]\n"
+        "transitions = np.diag([0.2, 0.25])\ntwo_group_r0 = 3.2": "transposed",
+        "new_infections = [[0.6, 0.1], [0.2, 0.3]]\n"
+        "transitions = np.diag([0.2, 0.25])\ntwo_group_r0 = 3": "entry by entry",
+    },
+)
+def two_groups(new_infections: Any, transitions: Any, r0: Any) -> str:
+    new, moves = np.array([[0.6, 0.1], [0.2, 0.3]]), np.diag([1 / 5, 1 / 4])
+    transposed = "F is transposed. A column is who infects, and a row is who is infected."
+    expect_close(new_infections, new, what="F", mistakes=[(new.T, transposed)])
+    durations = "V holds the rates of leaving, one over the durations."
+    expect_close(transitions, moves, what="V", mistakes=[(np.linalg.inv(moves), durations)])
+    generation = new @ np.linalg.inv(moves)
+    offspring = generation.sum(axis=0)
+    expect_close(
+        r0,
+        np.abs(np.linalg.eigvals(generation)).max(),
+        what="R₀",
+        mistakes=[
+            (generation[0, 0], "That is one entry of K. Use `@`: `*` multiplies entry by entry."),
+            (offspring[0], "That is what one child causes. Take the largest eigenvalue of K."),
+            (offspring.mean(), "Children and adults are not equally common among the cases."),
+        ],
+    )
+    return "R₀ lies between an adult's 1.6 and a child's 4, since two cases in three are children."
+
+
+@define(
+    "3.4",
+    hint="`new(I)` counts from one output time to the next, so make the output times weekly.",
+    explanation=r"""
+        The office reports incidence, the integral of the flow into $I$ over a week. With output
+        every seven days, `new(I)` is exactly that. It is far above the peak of $I$ itself,
+        because in this preset people leave $I$ in less than a day.
+    """,
+    solution="""
+        weekly = ew.solve("seiaphrf", times=np.arange(0, 57, 7))
+        worst_week = weekly["new(I)"].max()
+    """,
+    wrong={
+        "worst_week = ew.solve('seiaphrf')['I'].max()": "prevalence",
+        "worst_week = ew.solve('seiaphrf')['new(I)'].max()": "worst day",
+    },
+)
+def weekly_cases(worst_week: Any) -> str:
+    daily = solve("seiaphrf", t_end=56)
+    totals, worst_day = daily["cumulative(I)"], daily["new(I)"].max()
+    weeks = np.diff(totals[::7])
+    prevalence = "That is prevalence, the number in I at one moment. The office counts arrivals."
+    expect_close(
+        worst_week,
+        weeks.max(),
+        mistakes=[
+            (daily["I"].max(), prevalence),
+            (daily["I"][::7].max(), prevalence),
+            (worst_day, "That is the worst day. Make the output times a week apart."),
+            (7 * worst_day, "Not every day of a week is as bad as the worst one."),
+            (totals[-1], "That is the running total. Take what is added in one week."),
+        ],
+    )
+    return f"That is week {weeks.argmax() + 1}, although I never exceeds {daily['I'].max():,.0f}."
