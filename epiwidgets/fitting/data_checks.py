@@ -37,11 +37,11 @@ def data_warnings(problem: Problem, curves: Sequence[np.ndarray]) -> Iterator[st
                 "the whole gap, yet it looks like one period's. If it is, add the missing rows as "
                 "NaN, for instance with series.asfreq('D')."
             )
-        left_out = series.comparable & (series.y < 0) & (series.t >= t[0]) & (series.t <= t[-1])
-        if not loss.takes_negatives and left_out.any():
+        left_out = problem.negative_times[series.expression]
+        if not loss.takes_negatives and len(left_out):
             yield (
-                f"{name} is negative in {left_out.sum()} of its rows, first at "
-                f"{problem.clock.describe(series.t[left_out][0])}. The {problem.loss_id} loss "
+                f"{name} is negative in {len(left_out)} of its rows, first at "
+                f"{problem.clock.describe(left_out[0])}. The {problem.loss_id} loss "
                 "has no meaning there, so they are left out."
             )
 

@@ -45,6 +45,13 @@ def rounded(value: float | np.ndarray) -> str:
     return f"{number:,.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.4g}"
 
 
+def standardised_jacobian(problem: Problem, best: Point) -> np.ndarray:
+    """The residuals' Jacobian, in standard deviations of the noise."""
+    _, jacobian = linearise(problem, best.position, np.arange(len(problem.space)))
+    variance = max(noise_variance(problem, best.loss), problem.negligible_loss, 1e-200)
+    return jacobian / np.sqrt(variance)
+
+
 def inverse_gram(jacobian: np.ndarray, floor: float) -> np.ndarray:
     """``(JᵀJ + floor² I)⁻¹``, by way of the singular values: JᵀJ itself may be singular."""
     padded = np.vstack([np.nan_to_num(jacobian), floor * np.eye(jacobian.shape[1])])

@@ -19,6 +19,7 @@ from epiwidgets.fitting.problem import Problem
 _POWERS = (0.5, 1.0, 1.5, 2.0)
 # Errors stop shrinking with the curve at one of these shares of its peak.
 _FLOORS = (1e-1, 1e-2, 1e-3, 1e-4)
+_EXAGGERATION = 2.5
 _DRAWS = 500
 _LONGEST_MEMORY = 0.97
 _LARGEST_POISSON_MEAN = 1e15
@@ -146,14 +147,23 @@ def _normal_noise(
             change_of_scale = float(loss.log_slope(observed).sum())
         # On a log scale it is the small counts that scatter more.
         sign = -0.5 if change_of_scale else 1.0
-        for power, share in [(0.0, 1.0), *itertools.product(sign * np.array(_POWERS), _FLOORS)]:
+        for power, share in [(0.0, 1.0), *itertools.product([sign * p for p in _POWERS], _FLOORS)]:
             floor = share * float(level.max()) or 1.0
             sizes = (level + floor) ** (power / 2)
             memory, shocks = _memory(errors / sizes, spent)
             variance = max(float(shocks @ shocks) / freedom, 1e-300)
+            # Imagined errors must be of the size of the real ones. Large relative errors in a
+            # tail would otherwise be scaled up to a peak that fits well.
+            room = _EXAGGERATION * float(errors @ errors) / freedom + 1e-290
+            taken = variance * float(np.mean(sizes**2)) / room
+            if power and taken > 1 - min(memory, autocorrelation(errors / sizes)) ** 2:
+                continue
+            memory = min(memory, math.sqrt(max(1 - taken, 0.0)))
             misfit = count * math.log(variance) + 2 * (np.log(sizes).sum() - change_of_scale)
             noise = NormalNoise(loss, accumulates, power, floor, memory, variance**0.5, freedom)
-            scored.append((misfit + 4 * (power != 0) + 2 * (memory != 0), noise))
+            # Akaike's penalty, in the form that is stricter when there are few rows.
+            used = spent + 1 + 2 * (power != 0) + (memory != 0)
+            scored.append((misfit + 2 * used * count / max(count - used - 1, 0.1), noise))
     return min(scored, key=lambda pair: pair[0])[1]
 
 

@@ -73,7 +73,7 @@ def read_data(data: Data, origin: Moment | None, time_unit: str) -> tuple[list[O
             "data must say what the numbers count, as in data={'I': counts} or "
             f"data={{'new(I)': counts}}, not be a bare {type(data).__name__}."
         )
-    columns = [(key, _as_series(key, values)) for key, values in data.items()]
+    columns = [(str(key), _as_series(key, values)) for key, values in data.items()]
     if not columns:
         raise InputError("data is empty. Give at least one series, as in data={'I': counts}.")
     if len(dict(columns)) < len(columns):

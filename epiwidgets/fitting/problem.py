@@ -27,6 +27,8 @@ class Problem:
     ----------
     series
         All the data, held-out rows included.
+    negative_times
+        For each expression, the times in the window at which the data are below zero.
     fitted, observed, losses, weights
         One entry for each series that counts in the loss: the series, its used values, its
         loss and its weight.
@@ -39,6 +41,7 @@ class Problem:
             raise unknown("loss", loss, LOSSES)
         self.space, self.clock, self.loss_id = space, clock, loss
         given = _given_weights(weights, [one.expression for one in series])
+        self.negative_times = {one.expression: one.t[one.used & (one.y < 0)] for one in series}
         self.series = [_usable(one, LOSSES[loss], given[one.expression]) for one in series]
         self.fitted = [one for one in self.series if one.used.any()]
         if not self.fitted:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from epiwidgets.errors import whole_number
-from epiwidgets.fitting.diagnostics import inverse_gram
+from epiwidgets.fitting.diagnostics import inverse_gram, standardised_jacobian
 from epiwidgets.fitting.likelihood import noise_variance
 from epiwidgets.fitting.noise import variance_inflation
-from epiwidgets.fitting.polish import Point, linearise, polish
+from epiwidgets.fitting.polish import Point, polish
 from epiwidgets.fitting.problem import Problem
 from epiwidgets.fitting.replicates import checked_level, streak_warning
 from epiwidgets.fitting.result import Fit, checked_fit
@@ -136,8 +136,7 @@ def profile(
     problem, best = fit._problem, fit._best
     axis = problem.space.axis(name)
     quantity = problem.space.quantities[axis]
-    _, jacobian = linearise(problem, best.position, np.arange(len(problem.space)))
-    jacobian /= math.sqrt(max(noise_variance(problem, best.loss), problem.negligible_loss, 1e-200))
+    jacobian = standardised_jacobian(problem, best)
     spread = inverse_gram(jacobian, floor=1e-2)
     inflation = variance_inflation(problem, fit._curves, jacobian @ spread[axis])
     threshold = _threshold(problem, level, inflation)
@@ -148,7 +147,7 @@ def profile(
     else:
         ends = [quantity.position_of(end) for end in quantity.part(bounds)]
     centre = best.position[axis]
-    targets = _targets(*ends, centre, points)
+    targets = _targets(ends[0], ends[1], centre, points)
     found = map_in_order(refit, targets, executor=executor, progress=progress, stop=stop)
     stopped = len(found) < len(targets)
     if ends[0] <= centre <= ends[1] or not found:

@@ -34,11 +34,11 @@ class Kind(Enum):
 
 
 class Target(NamedTuple):
-    """``owner`` is a parameter, compartment or series; ``index`` a segment or a district."""
+    """``owner`` is a parameter, compartment or series; ``place`` a segment or a district."""
 
     kind: Kind
     owner: str | None
-    index: int | None = None
+    place: int | None = None
 
 
 class Range(NamedTuple):

@@ -10,10 +10,10 @@ import numpy as np
 
 from epiwidgets.errors import InputError, finite_number, quote
 from epiwidgets.fitting.descents import MOST_STEPS, Descents
-from epiwidgets.fitting.diagnostics import listed
-from epiwidgets.fitting.likelihood import runs_in_streaks
+from epiwidgets.fitting.diagnostics import listed, standardised_jacobian
+from epiwidgets.fitting.likelihood import noise_variance, runs_in_streaks
 from epiwidgets.fitting.noise import Noise
-from epiwidgets.fitting.polish import polish
+from epiwidgets.fitting.polish import Point, polish
 from epiwidgets.fitting.predictor import FAIR
 from epiwidgets.fitting.problem import Problem
 from epiwidgets.fitting.result import Fit
@@ -24,6 +24,7 @@ MOST_SAMPLES = 100_000
 
 _SAMPLES_A_PIECE = 20
 _PRECISION = 1e-5
+_RIDGE_ERROR = 0.25  # a standard error, as a share of the range that was searched
 
 
 class Truth(NamedTuple):
@@ -54,7 +55,7 @@ def replicate(
     seeds = run_seeds(seed, samples)
     pieces = [seeds[rows] for rows in chunks(samples, _SAMPLES_A_PIECE)]
     done = map_in_order(
-        partial(_refit, fit._problem, fit._best.position, truths),
+        partial(_refit, fit._problem, fit._best, _ridges(fit), truths),
         pieces,
         executor=executor,
         progress=progress,
@@ -97,20 +98,54 @@ def streak_warning(fit: Fit) -> Iterator[str]:
         )
 
 
+def _ridges(fit: Fit) -> np.ndarray:
+    """Directions in which the fit hardly changes, each as long as its standard error."""
+    jacobian = standardised_jacobian(fit._problem, fit._best)
+    padded = np.vstack([np.nan_to_num(jacobian), 0.1 * np.eye(jacobian.shape[1])])
+    _, steepness, directions = np.linalg.svd(padded, full_matrices=False)
+    return (directions / steepness[:, None])[steepness < 1 / _RIDGE_ERROR]
+
+
+def _along(position: np.ndarray, ridges: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A random point along the ridges, within two standard errors and inside the cube."""
+    for ridge in ridges:
+        moves = np.abs(ridge) > 1e-3 * np.abs(ridge).max()
+        walls = np.sort([-position[moves] / ridge[moves], (1 - position[moves]) / ridge[moves]], 0)
+        distance = random.uniform(max(walls[0].max(), -2.0), min(walls[1].min(), 2.0))
+        position = np.clip(position + distance * ridge, 0.0, 1.0)
+    return position
+
+
 def _refit(
-    problem: Problem, start: np.ndarray, truths: list[Truth], seeds: np.ndarray
+    problem: Problem, best: Point, ridges: np.ndarray, truths: list[Truth], seeds: np.ndarray
 ) -> list[Replicate]:
-    data = [
-        [truth.noise.draw(truth.curve, random) for truth in truths]
-        for random in map(np.random.default_rng, seeds)
-    ]
+    randoms = [np.random.default_rng(seed) for seed in seeds]
+    data = [[truth.noise.draw(truth.curve, random) for truth in truths] for random in randoms]
     seen = [np.array([one[i][truth.used] for one in data]) for i, truth in enumerate(truths)]
-    descents = Descents(problem, np.tile(start, (len(seeds), 1)), FAIR, _PRECISION, observed=seen)
+    positions, losses = _descend(problem, np.tile(best.position, (len(seeds), 1)), seen)
+    if len(ridges):
+        # On a flat ridge a refit stays where it starts, which would look like certainty. So
+        # start elsewhere on it too, and keep that refit if the data cannot tell the two apart.
+        starts = np.array([_along(best.position, ridges, random) for random in randoms])
+        others, other_losses = _descend(problem, starts, seen)
+        is_as_good = (
+            other_losses
+            <= losses + 0.5 * noise_variance(problem, best.loss) + problem.negligible_loss
+        )
+        positions[is_as_good] = others[is_as_good]
+    return list(map(Replicate, positions, data))
+
+
+def _descend(
+    problem: Problem, starts: np.ndarray, seen: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    descents = Descents(problem, starts, FAIR, _PRECISION, observed=seen)
     for _ in range(MOST_STEPS):
         if descents.running.any():
             descents.advance()
-    positions = descents.positions
+    positions, losses = descents.positions, descents.losses
     for row in descents.blocked.nonzero()[0]:
         own = problem.changed(observed=[values[row] for values in seen])
-        positions[row] = polish(own, positions[row], precision=_PRECISION).position
-    return list(map(Replicate, positions, data))
+        found = polish(own, positions[row], precision=_PRECISION)
+        positions[row], losses[row] = found.position, found.loss
+    return positions, losses

@@ -18,7 +18,7 @@ from epiwidgets.fitting.problem import Problem
 from epiwidgets.fitting.settings import DichotomySettings, Settings, SwarmSettings
 from epiwidgets.fitting.swarm import Swarm, scatter
 
-Report = Callable[[Problem, Point, str, float], None]
+Report = Callable[[Problem, Point, str, float], object]
 
 _SAME_MINIMUM = 1e-3
 _WORTHWHILE_GAIN = 1e-2

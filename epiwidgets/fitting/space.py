@@ -128,7 +128,7 @@ class Space:
         """Whether each position meets every constraint."""
         if not self._has_margins:
             return np.ones(len(positions), dtype=bool)
-        return (self.margins(positions) >= 0).all(axis=1)
+        return self.margins(positions).min(axis=1) >= 0
 
     def margins(self, positions: np.ndarray) -> np.ndarray:
         """By how much each position meets each constraint, shape (positions, constraints).

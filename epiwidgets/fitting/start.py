@@ -77,16 +77,16 @@ def parameter_range(model: Model, params: Mapping[str, Any], target: Target, end
     entry = model.parameters[target.owner]
     start = params.get(target.owner, entry.value)
     if isinstance(start, Schedule):
-        assert target.index is not None
+        assert target.place is not None
         if target.kind is Kind.SCHEDULE_DAY:
-            return Range(start.days[target.index], (0.0, end), (0.0, math.inf))
-        start = start.values[target.index]
+            return Range(start.days[target.place], (0.0, end), (0.0, math.inf))
+        start = start.values[target.place]
     return Range(start, (entry.low, entry.high), (entry.minimum, entry.maximum), entry.log)
 
 
 def initial_range(model: Model, state: np.ndarray, target: Target, keeps_total: bool) -> Range:
     """The range of an initial value, or of the population."""
-    where = slice(None) if target.index is None else target.index
+    where = slice(None) if target.place is None else target.place
     total = float(state[:, where].sum())
     if target.kind is Kind.POPULATION:
         return Range(total, (total / 1000, total), (0.0, math.inf))
