@@ -58,7 +58,7 @@ def store_outputs(path: Path) -> None:
 
 if __name__ == "__main__":
     warm_up()  # or the notice about compiling would be stored
-    for path in map(Path, sys.argv[1:] or sorted(LESSONS.glob("*.ipynb"))):
+    for path in [Path(word) for word in sys.argv[1:]] or sorted(LESSONS.glob("*.ipynb")):
         started = time.perf_counter()
         store_outputs(path)
         print(f"{path.name}: {time.perf_counter() - started:.0f} s")
