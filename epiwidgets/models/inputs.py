@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,12 +57,13 @@ def resolve(model: Model, params: Values | None = None, initial: Values | None =
     if model.population is not None:
         given = {"N": model.population, **given}
     settings = _settings(model, given)
-    start = _initial_state(model, initial)
+    start = _preset_state(model) if initial is None else _initial_state(model, initial)
     runs = _count_runs(settings, start)
     if model.split and model.split.parameter in given:
         start = _split(model, settings[model.split.parameter], start)
     if "N" not in settings:
-        settings["N"] = float(start.sum()) if len(start) == 1 else start.sum(axis=1)
+        totals = np.add.reduce(start, axis=1)
+        settings["N"] = float(totals[0]) if len(start) == 1 else totals
     days, values = _tabulate(model, settings)
     inputs = Inputs(tuple(settings), days, values, start, runs)
     _check_ranges(model, inputs)
@@ -135,9 +137,14 @@ def _settings(model: Model, given: Values) -> dict[str, Any]:
     return settings
 
 
-def _initial_state(model: Model, initial: Values | None) -> Floats:
-    if initial is None:
-        initial = model.districts.initial if model.districts else model.initial
+@lru_cache(maxsize=64)
+def _preset_state(model: Model) -> Floats:
+    start = _initial_state(model, model.districts.initial if model.districts else model.initial)
+    start.flags.writeable = False  # every caller gets this one array
+    return start
+
+
+def _initial_state(model: Model, initial: Values) -> Floats:
     given = _mapping(model, "initial", initial)
     if not given:
         raise InputError(
@@ -199,7 +206,7 @@ def _rows(setting: Any) -> int:
 
 
 def _count_runs(settings: Values, start: Floats) -> int:
-    lengths = {name: rows for name, value in settings.items() if (rows := _rows(value)) > 1}
+    lengths = {k: _rows(v) for k, v in settings.items() if type(v) is not float and _rows(v) > 1}
     if len(start) > 1:
         lengths["initial"] = len(start)
     if len(set(lengths.values())) > 1:
@@ -246,7 +253,7 @@ def _delayed(model: Model, name: str, settings: Values) -> ScheduleBatch:
 
 def _tabulate(model: Model, settings: Values) -> tuple[Floats, Floats]:
     """Cut time into segments on which every parameter is constant."""
-    if all(type(value) is float for value in settings.values()):
+    if set(map(type, settings.values())) == {float}:
         return np.zeros((1, 1)), np.array([[list(settings.values())]])
     schedules = {
         name: _delayed(model, name, settings)

@@ -26,6 +26,7 @@ from epiwidgets.solvers.kernels.layout import (
 from epiwidgets.solvers.kernels.multistep import Formulas, multistep_step
 from epiwidgets.solvers.kernels.structs import NOTHING, Floats
 from epiwidgets.solvers.limits import most_tries
+from epiwidgets.solvers.native.functions import extra_weights
 from epiwidgets.solvers.settings import Settings
 from epiwidgets.solvers.system import CompiledModel
 
@@ -86,7 +87,8 @@ def _adaptive(driver: Driver, system: System) -> Adaptive:
         tolerance=settings.tolerance,
         exponent=1 / ((method.order if driver.stiff else method.error_order) + 1),
         estimates=1 if method.error_weights is None else len(method.error_weights),
-        dense=np.zeros((0, 0)) if method.dense is None else _plain(method.dense),
+        evaluations=0 if driver.stiff else method.stages - 1,
+        degree=0 if method.dense is None else method.dense.shape[1],
         first_same_as_last=bool(np.array_equal(method.a[-1], method.b) and method.c[-1] == 1),
         follow_troughs=settings.follow_troughs and bool(compiled.model.flows) and not driver.stiff,
         longest=driver.longest_step,
@@ -94,9 +96,9 @@ def _adaptive(driver: Driver, system: System) -> Adaptive:
         most_tries=most_tries(compiled.model, method),
         every_step=driver.every_step,
     )
-    work, polynomial = new_work(system, stepper.stages), np.zeros(control.dense.shape[1])
+    work = new_work(system, stepper.stages, control.estimates + control.degree)
     output = np.zeros(system.lanes, np.int64)
-    return Adaptive(system, stepper, work, control, polynomial, output, *lane_array(system, 8))
+    return Adaptive(system, stepper, work, control, output, *lane_array(system, 7))
 
 
 def _runge_kutta(compiled: CompiledModel, tableau: Tableau, settings: Settings) -> Stepper:
@@ -108,16 +110,16 @@ def _runge_kutta(compiled: CompiledModel, tableau: Tableau, settings: Settings) 
 def _explicit(compiled: CompiledModel, tableau: Tableau, adaptive: bool) -> Stepper:
     # At a fixed step, stages that only serve the error estimate are left out.
     used = tableau.stages if adaptive else len(np.trim_zeros(tableau.b, "b"))
+    evaluations = 0 if adaptive else used  # lanes that have finished must not count
     if fused := compiled.fused_step(tableau, adaptive):
-        return Stepper(fused, 0, NOTHING, used, used - adaptive)
-    errors = tableau.error_weights if adaptive else None
+        return Stepper(fused, 0, NOTHING, used, evaluations)
     method = Explicit(
         _plain(tableau.a[:used, :used]),
         _plain(tableau.b[:used]),
         _plain(tableau.c[:used]),
-        np.zeros((0, used)) if errors is None else _plain(errors),
+        extra_weights(tableau) if adaptive else np.zeros((0, used)),
     )
-    return Stepper(0, explicit_step.address, method, used, used - adaptive)
+    return Stepper(0, explicit_step.address, method, used, evaluations)
 
 
 def _implicit(system: System, a: Floats, b: Floats, c: Floats, settings: Settings) -> Stepper:

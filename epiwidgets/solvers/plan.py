@@ -22,7 +22,7 @@ from epiwidgets.solvers.kernels.structs import Floats, Integers
 from epiwidgets.solvers.quantities import Recording, counted_flows, read_quantity
 from epiwidgets.solvers.results import Run, Runs
 from epiwidgets.solvers.settings import Settings, choose_settings
-from epiwidgets.solvers.system import CompiledModel, compile_model
+from epiwidgets.solvers.system import compile_model
 from epiwidgets.solvers.threads import spread
 from epiwidgets.solvers.times import grid, output_times
 
@@ -87,7 +87,8 @@ class Plan:
     ) -> tuple[Recording, Floats, Integers]:
         """Return the recording, the kernels' report, and which runs were stiff."""
         settings, times = self.settings, self.times
-        compiled, rows = _prepare(self.model, recorded, self._lanes(inputs))
+        compiled = compile_model(self.model, recorded, self._lanes(inputs))
+        rows = compiled.recorded_rows
         if threads is None and inputs.runs * compiled.districts < _FEWEST_RUNS_FOR_THREADS:
             threads = 1
         if settings.step is not None:
@@ -100,7 +101,7 @@ class Plan:
         spread(partial(driver, job), inputs.runs, compiled.lanes, threads)
         stiff = job.report[:, layout.STATUS].nonzero()[0] if settings.handles_stiffness else _NONE
         if len(stiff):
-            single = compile_model(self.model, compiled.counters, 1)
+            single = compile_model(self.model, recorded, 1)
             driver = replace(driver, compiled=single, stiff=True)
             spread(partial(_solve_again, driver, job, stiff), len(stiff), 1, threads)
         report = job.report
@@ -162,15 +163,6 @@ def _needed(model: Model, outputs: Any) -> tuple[str, ...]:
         raise InputError(f"outputs must be a list such as [{example!r}], not {quote(outputs)}.")
     needed = {name for text in outputs for name in read_quantity(model, text).needs}
     return tuple(name for name in (*model.compartments, *counted_flows(model)) if name in needed)
-
-
-@lru_cache(maxsize=128)
-def _prepare(model: Model, recorded: tuple[str, ...], lanes: int) -> tuple[CompiledModel, Integers]:
-    """Compile with the counters among ``recorded``; find the rows that hold what is recorded."""
-    counters = tuple(name for name in recorded if name not in model.compartments)
-    compiled = compile_model(model, counters, lanes)
-    starts = np.array([compiled.rows.index(name) for name in recorded], dtype=np.int64)
-    return compiled, (starts[:, None] * compiled.districts + np.arange(compiled.districts)).ravel()
 
 
 @lru_cache(maxsize=128)

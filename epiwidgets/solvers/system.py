@@ -8,29 +8,38 @@ import numpy as np
 
 from epiwidgets.methods.tableau import Tableau
 from epiwidgets.models.calculus import differentiate
-from epiwidgets.models.expression import Call, Expr, Name, Number
+from epiwidgets.models.expression import Call, Expr, Name, names
 from epiwidgets.models.model import Flow, Model
 from epiwidgets.solvers.kernels import commuting
 from epiwidgets.solvers.kernels.layout import System
 from epiwidgets.solvers.kernels.structs import NOTHING, Struct
-from epiwidgets.solvers.native.functions import compile_expressions, compile_step
+from epiwidgets.solvers.native.algebra import collect
+from epiwidgets.solvers.native.functions import (
+    ZERO,
+    compile_adaptive_step,
+    compile_expressions,
+    compile_step,
+)
 from epiwidgets.solvers.native.program import MachineCode
 from epiwidgets.solvers.quantities import counted_flows
 
 # Past this many slopes a step, fusing costs more compile time than it saves.
 _LARGEST_FUSED_STEP = 300
-_ZERO = Number(0.0)
 
 
 class CompiledModel:
     """Owns the machine code that its systems point to."""
 
-    def __init__(self, model: Model, counters: tuple[str, ...], lanes: int) -> None:
+    def __init__(self, model: Model, recorded: tuple[str, ...], lanes: int) -> None:
+        counters = tuple(name for name in recorded if name not in model.compartments)
         self.model, self.lanes = model, lanes
         self.districts = len(model.districts.names) if model.districts else 1
         # The function for districts computes all of their counters or none.
         self.counters = tuple(counted_flows(model)) if model.districts and counters else counters
         self.rows = (*model.compartments, *self.counters)
+        self._recorded = tuple(map(self.rows.index, recorded))
+        starts = self.districts * np.array(self._recorded, dtype=np.int64)
+        self.recorded_rows = (starts[:, None] + np.arange(self.districts)).ravel()
         self._gated = [flow for flow in model.flows if flow.stops_when_empty]
         self._inputs = (*model.parameters, "N", *map(_gate, range(len(self._gated))))
         self._code: set[MachineCode] = set()
@@ -73,10 +82,27 @@ class CompiledModel:
         """The address of a whole step, or 0 where the kernels must go stage by stage."""
         if self.model.districts or len(self.rows) * tableau.stages > _LARGEST_FUSED_STEP:
             return 0
-        states = self.model.compartments
-        return self._keep(
-            compile_step(self._slopes, states, self._inputs, self.lanes, tableau, adaptive)
-        )
+        layout = (self.model.compartments, self._inputs, self.lanes, tableau)
+        if adaptive:
+            return self._keep(compile_adaptive_step(self._quick_slopes, *layout, self._recorded))
+        return self._keep(compile_step(self._needed_slopes(), *layout))
+
+    @cached_property
+    def _quick_slopes(self) -> tuple[Expr, ...]:
+        if self._gated:  # an empty source stays at exactly 0 only if the sums keep their order
+            return self._slopes
+        return tuple(collect(slope, {*self.model.compartments, "t"}) for slope in self._slopes)
+
+    def _needed_slopes(self) -> tuple[Expr, ...]:
+        """The slopes, with zero for each state that cannot affect what is recorded."""
+        needed = set(range(len(self.rows)) if self._gated else self._recorded)
+        waiting = list(needed)
+        while waiting:
+            used = names(self._slopes[waiting.pop()])
+            found = {row for row, name in enumerate(self.rows) if name in used} - needed
+            needed |= found
+            waiting += found
+        return tuple(s if row in needed else ZERO for row, s in enumerate(self._quick_slopes))
 
     def _compile(self, expressions: tuple[Expr, ...]) -> int:
         states = self.model.compartments
@@ -95,7 +121,7 @@ class CompiledModel:
 
     def _apply_gates(self) -> tuple[Iterable[Expr], dict[int, Expr]]:
         """The slopes, and the gated flows' rates: a shut gate passes on only what flows in."""
-        slopes: dict[str, Expr] = dict.fromkeys(self.model.compartments, _ZERO)
+        slopes: dict[str, Expr] = dict.fromkeys(self.model.compartments, ZERO)
         rates: dict[int, Expr] = {}
 
         def add(flow: Flow, rate: Expr) -> None:
@@ -115,8 +141,8 @@ class CompiledModel:
 
 
 @lru_cache(maxsize=128)
-def compile_model(model: Model, counters: tuple[str, ...], lanes: int) -> CompiledModel:
-    return CompiledModel(model, counters, lanes)
+def compile_model(model: Model, recorded: tuple[str, ...], lanes: int) -> CompiledModel:
+    return CompiledModel(model, recorded, lanes)
 
 
 def _gate(number: int) -> str:

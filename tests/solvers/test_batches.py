@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import epiwidgets as ew
 from epiwidgets.models.inputs import ScheduleBatch
-from epiwidgets.solvers import drivers, plan, system
+from epiwidgets.solvers import drivers, system
 from epiwidgets.solvers.native import functions, program
 
 BETAS = np.linspace(0.2, 2, 37)
@@ -88,26 +88,44 @@ def test_changing_values_compiles_nothing(monkeypatch):
 
 
 def forget_machine_code():
-    caches = (functions.compile_step, functions.compile_expressions, system.compile_model)
-    for cache in (*caches, plan._prepare, drivers._state):
+    caches = (
+        functions.compile_step,
+        functions.compile_adaptive_step,
+        functions.compile_expressions,
+        system.compile_model,
+    )
+    for cache in (*caches, drivers._state):
         cache.cache_clear()
 
 
-@pytest.mark.parametrize(
-    ("module", "name", "value"),
-    [(program, "host_cpu", lambda: ("generic", "")), (system, "_LARGEST_FUSED_STEP", 0)],
-    ids=["a CPU without AVX", "steps that are not fused"],
-)
-def test_results_are_the_same_to_the_bit_with(monkeypatch, module, name, value):
+def results_before_and_after(monkeypatch, *change):
     def results():
         forget_machine_code()
-        return [ew.solve_many("seird", params={"beta": BETAS}, **s)["I"] for s in SOLVERS[:4]]
+        return np.array([ew.solve_many("seird", params={"beta": BETAS}, **s)["I"] for s in SOLVERS])
 
-    usual = results()
-    monkeypatch.setattr(module, name, value)
-    other = results()
+    before = results()
+    monkeypatch.setattr(*change)
+    after = results()
     forget_machine_code()
-    assert np.array_equal(usual, other)
+    return before, after
+
+
+def test_results_are_the_same_to_the_bit_without_avx512(monkeypatch):
+    if "+avx2" not in program.host_cpu()[1]:
+        pytest.skip("this CPU cannot run AVX2 code")
+    assert np.array_equal(
+        *results_before_and_after(monkeypatch, program, "host_cpu", lambda: ("haswell", ""))
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [(program, "host_cpu", lambda: ("generic", "")), (system, "_LARGEST_FUSED_STEP", 0)],
+    ids=["a CPU with no fused multiply-add", "steps taken stage by stage"],
+)
+def test_results_differ_by_round_off_only_with(monkeypatch, change):
+    before, after = results_before_and_after(monkeypatch, *change)
+    assert after == pytest.approx(before, abs=1e-9)
 
 
 @settings(max_examples=40)

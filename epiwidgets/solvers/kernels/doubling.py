@@ -18,7 +18,7 @@ def doubled_step(method: Doubling, system: System, work: Work, _on_grid: bool) -
     copy(work.t, method.t)
     copy(work.y, method.y)
     attempt(method.stepper, system, work, False)
-    whole = work.error[0]
+    whole = work.extras[0]
     copy(work.y_new, whole)
     for lane in range(system.lanes):
         work.h[lane] /= 2

@@ -11,12 +11,12 @@ class Explicit(Struct):
     a: Table
     b: Vector
     c: Vector
-    error_weights: Table  # no rows unless adaptive
+    extra_weights: Table  # no rows unless adaptive
 
 
 @inner
 def increment(weights: Vector, work: Work, out: Table) -> None:
-    """``out = h * sum(weights * k)``, rounded as the generated steps round."""
+    """``out = h * sum(weights * k)``."""
     size, lanes = out.shape
     fill(out, 0.0)
     for stage in range(len(weights)):
@@ -37,11 +37,11 @@ def advance(weights: Vector, work: Work, out: Table) -> None:
 
 @Routine
 def explicit_step(method: Explicit, system: System, work: Work, _on_grid: bool) -> None:
-    for stage in range(1 if len(method.error_weights) else 0, len(method.b)):
+    for stage in range(1 if len(method.extra_weights) else 0, len(method.b)):
         advance(method.a[stage][:stage], work, work.stage_y)
         for lane in range(system.lanes):
             work.stage_t[lane] = work.t[lane] + method.c[stage] * work.h[lane]
         call(system.slopes, (work.stage_t, work.stage_y, work.p, work.k[stage], system.constants))
-    for estimate in range(len(method.error_weights)):
-        increment(method.error_weights[estimate], work, work.error[estimate])
+    for extra in range(len(method.extra_weights)):
+        increment(method.extra_weights[extra], work, work.extras[extra])
     advance(method.b, work, work.y_new)

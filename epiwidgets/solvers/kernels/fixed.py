@@ -62,8 +62,8 @@ def march_fixed(driver: Fixed, job: Job, first: int, last: int) -> None:
             for index in range(done, whole):
                 if in_place:
                     fill(work.t, start + index * h)
-                    call(stepper.fused, (work.t, work.h, work.y, work.p, work.y, work.k, work.k))
-                    note_lowest(work)
+                    y = work.y
+                    call(stepper.fused, (work.t, work.h, y, work.p, y, work.k, work.lowest))
                 else:
                     _step(driver, start + index * h, h)
             done, t = whole, start + whole * h

@@ -24,9 +24,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # every CPU rounds alike.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 # Counting references to the work arrays would cost more than a step's arithmetic.
+_ROUTINE_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False}
 _INNER_OPTIONS: dict[str, Any] = {
-    **_OPTIONS,
-    "_nrt": False,
+    **_ROUTINE_OPTIONS,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
@@ -88,7 +88,7 @@ class Routine:
     def _compiled(self) -> Any:
         signature = numba.void(*map(numba_type, self._hints))
         with _caching(self._function) as cache:
-            return numba.cfunc(signature, cache=cache, _nrt=False, **_OPTIONS)(self._function)
+            return numba.cfunc(signature, cache=cache, **_ROUTINE_OPTIONS)(self._function)
 
     @property
     def address(self) -> int:

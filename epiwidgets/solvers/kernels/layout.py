@@ -45,11 +45,11 @@ class System(Struct):
 class Stepper(Struct):
     """A method, ready to step: a generated function, or else a routine and its struct."""
 
-    fused: int  # the address of step(t, h, y, p, y_new, k, error), or 0
+    fused: int  # the address of step(t, h, y, p, y_new, k, extras), or 0
     routine: int  # the address of step(method, system, work, on_grid)
     method: Struct
     stages: int
-    evaluations: int  # of the slopes in each step, unless the routine counts them
+    evaluations: int  # of the slopes in each step, unless they are counted elsewhere
 
 
 class Job(Struct):
@@ -75,7 +75,7 @@ class Work(Struct):
     p: Table
     y_new: Table
     k: Cube  # (stages, size, lanes)
-    error: Cube  # (2, size, lanes)
+    extras: Cube  # an adaptive step's error estimates, then its dense output's coefficients
     stage_t: Vector
     stage_y: Table
     failed: Vector  # 1 where the last attempt's iteration did not converge
@@ -95,7 +95,7 @@ def lane_array(system: System, *rows: int) -> Floats:
     return padded[skip : skip + size].reshape(*rows, system.lanes)
 
 
-def new_work(system: System, stages: int) -> Work:
+def new_work(system: System, stages: int, extras: int = 1) -> Work:
     return Work(
         t=lane_array(system),
         h=lane_array(system),
@@ -103,7 +103,7 @@ def new_work(system: System, stages: int) -> Work:
         p=lane_array(system, system.inputs),
         y_new=lane_array(system, system.size),
         k=lane_array(system, stages, system.size),
-        error=lane_array(system, 2, system.size),
+        extras=lane_array(system, extras, system.size),
         stage_t=lane_array(system),
         stage_y=lane_array(system, system.size),
         failed=lane_array(system),
@@ -121,10 +121,10 @@ def attempt(stepper: Stepper, system: System, work: Work, on_grid: bool) -> None
     A step that is not ``on_grid`` neither uses nor changes the method's memory of earlier steps.
     """
     if stepper.fused:
-        call(stepper.fused, (work.t, work.h, work.y, work.p, work.y_new, work.k, work.error))
+        call(stepper.fused, (work.t, work.h, work.y, work.p, work.y_new, work.k, work.extras))
     else:
         call(stepper.routine, (stepper.method, system, work, on_grid))
-    for lane in range(system.lanes):
+    for lane in range(system.lanes if stepper.evaluations else 0):
         work.report[EVALUATIONS, lane] += stepper.evaluations
 
 

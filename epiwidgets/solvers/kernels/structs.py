@@ -24,37 +24,46 @@ Indices = Annotated[Integers, Span(types.int64, 1)]
 IndexTable = Annotated[Integers, Span(types.int64, 2)]
 
 _WORD = 8
+_NO_BYTES = ctypes.c_char * 0
 _SCALARS = {int: types.int64, bool: types.int64, float: types.float64}
 
 
 @dataclass_transform(frozen_default=True)
 class Struct:
-    """A frozen dataclass of numbers, contiguous arrays and structs, mirrored at ``address``."""
+    """An unchanging dataclass of numbers, contiguous arrays and structs, mirrored in C."""
 
     def __init_subclass__(cls) -> None:
-        dataclass(frozen=True, eq=False)(cls)
+        dataclass(eq=False)(cls)  # frozen=True would slow every solve
 
     def __post_init__(self) -> None:
         words: list[Any] = []
+        values = self.__dict__
         record: type = type(self)
         fields, packing = _layout(record)
         for name, (kind, _, dtype) in fields.items():
-            value = getattr(self, name)
+            value = values[name]
             if dtype is not None:
                 if not (
                     value.flags.c_contiguous and value.ndim == kind.ndim and value.dtype == dtype
                 ):
                     raise TypeError(f"{type(self).__name__}.{name} must be a contiguous {kind}")
-                words += (value.ctypes.data, *value.shape)
+                words += (_address_of(value), *value.shape)
             else:
                 words.append(value.address if isinstance(value, Struct) else value)
-        memory = ctypes.create_string_buffer(packing.pack(*words))
-        self.__dict__.update(_memory=memory, _address=ctypes.addressof(memory))
+        memory = bytearray(packing.pack(*words))
+        values.update(_memory=memory, _address=_address_of(memory))
 
     @property
     def address(self) -> int:
         """Valid for as long as this object lives."""
         return self.__dict__["_address"]
+
+
+def _address_of(buffer: Any) -> int:
+    try:
+        return ctypes.addressof(_NO_BYTES.from_buffer(buffer))  # quicker than `ctypes.data`
+    except TypeError:  # a read-only array
+        return buffer.ctypes.data
 
 
 class _Reference(types.Type):

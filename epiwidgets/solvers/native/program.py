@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import llvmlite.binding as llvm
 
-from epiwidgets.models.expression import Expr, Name, Number
+from epiwidgets.models.expression import Call, Expr, Name, Number
 
 Value = str  # an LLVM register or constant
 
@@ -21,7 +21,7 @@ _LARGEST_UNROLLED_POWER = 8
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _COMPARISONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge"}
 # Unlike minnum and maxnum, minimum and maximum pass NaN on.
-_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "min": "minimum", "max": "maximum"}
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "min": "minimum", "max": "maximum", "*+": "fmuladd"}
 _C_LIBRARY = {"^": "pow", **{name: name for name in ("exp", "log", "sin", "cos", "tan", "tanh")}}
 
 _compile_lock = threading.Lock()
@@ -36,9 +36,13 @@ class MachineCode:
 
 
 class Program:
-    """One function under construction; ``arguments`` names its arrays, in order."""
+    """One function under construction; ``arguments`` names its arrays, in order.
 
-    def __init__(self, arguments: Sequence[str], lanes: int) -> None:
+    With ``fuse``, a product that is added to something is not rounded first.
+    """
+
+    def __init__(self, arguments: Sequence[str], lanes: int, *, fuse: bool = False) -> None:
+        self._fuse = fuse
         self._arguments = arguments
         self._lanes = lanes
         self._width = min(lanes, _WIDEST_REGISTER)
@@ -60,7 +64,7 @@ class Program:
         self._lines.append(f"store {self._type} {value}, ptr {place}, align 8")
 
     def apply(self, function: str, *values: Value) -> Value:
-        """Apply one function of the expression language."""
+        """Apply a function of the expression language, or ``*+``, which is ``a*b + c``."""
         kind = self._type
         if function in _ARITHMETIC:
             return self._emit(f"{_ARITHMETIC[function]} {kind} {values[0]}, {values[1]}")
@@ -74,6 +78,12 @@ class Program:
             return self._call(f"llvm.{_INTRINSICS[function]}.{suffix}", kind, values)
         return self._call_lane_by_lane(_C_LIBRARY[function], values)
 
+    def lower(self, value: Value, other: Value) -> Value:
+        """The lower of two values; ``other`` if either is NaN."""
+        is_lower = self._emit(f"fcmp olt {self._type} {value}, {other}")
+        flags = self._type.replace("double", "i1")
+        return self._emit(f"select {flags} {is_lower}, {self._type} {value}, {self._type} {other}")
+
     def evaluate(self, expressions: Sequence[Expr], scope: Mapping[str, Value]) -> list[Value]:
         """Compute expressions, given the value of each name in them."""
         done: dict[int, Value] = {}
@@ -84,12 +94,19 @@ class Program:
             if isinstance(node, Name):
                 return scope[node.name]
             if id(node) not in done:
-                values = [visit(argument) for argument in node.args]
-                if node.function == "^" and (power := _small_whole_number(node.args[1])):
-                    done[id(node)] = self._multiply_out(values[0], power)
-                else:
-                    done[id(node)] = self.apply(node.function, *values)
+                done[id(node)] = compute(node)
             return done[id(node)]
+
+        def compute(node: Call) -> Value:
+            first, last = node.args[0], node.args[-1]
+            if node.function == "^" and (power := _small_whole_number(last)):
+                return self._multiply_out(visit(first), power)
+            adds = self._fuse and node.function in ("+", "-")
+            if adds and isinstance(last, Call) and last.function == "*":
+                left, right = map(visit, last.args)
+                left = self.apply("neg", left) if node.function == "-" else left
+                return self.apply("*+", left, right, visit(first))
+            return self.apply(node.function, *map(visit, node.args))
 
         return [visit(expression) for expression in expressions]
 
