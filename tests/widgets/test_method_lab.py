@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import epiwidgets as ew
 from epiwidgets.methods.catalogue import METHODS
 from epiwidgets.solvers.studies.quadrature import adams_quadrature
-from epiwidgets.widgets.core.layers import Curve, Points
+from epiwidgets.widgets.core.layers import Band, Curve, Points
 from epiwidgets.widgets.methods.own_method import EXAMPLES
 
 NAMES = [
@@ -217,7 +217,7 @@ def test_titles_stay_text():
 def test_the_derivation_ends_in_the_textbook_weights():
     widget = ew.AdamsDerivation(k=4)
     assert "55/24, -59/24, 37/24, -3/8" in repr(widget)
-    assert ew.adams_bashforth(4).derivation.steps[-1][1] in widget._derivation.value
+    assert "55 f_{n} - 59 f_{n-1} + 37 f_{n-2} - 9 f_{n-3}" in widget._derivation.value
     widget._family.value, widget._k.value = "moulton", 2
     assert "5/12, 2/3, -1/12" in repr(widget)
     assert list(widget._labels.mark.text) == ["fₙ₊₁", "fₙ", "fₙ₋₁"]
@@ -246,13 +246,21 @@ def test_the_solution_blows_up_as_the_eigenvalue_leaves_the_region():
         ["(−∞, 0)", "L-stable", "∞", "stable"],
     ]
     assert layer(widget._plane, "Decaying", Points).x == pytest.approx([-1.95])
-    assert abs(widget._curves.layers[1].y).max() < 2
+    assert abs(widget._curves.layers[-2].y).max() < 2
     widget._step.value = 0.044
     assert layer(widget._plane, "Unstable", Points).x == pytest.approx([-2.2])
-    assert abs(widget._curves.layers[1].y).max() > 1e6
+    assert abs(widget._curves.layers[-2].y).max() > 1e6
     assert widget._curves.y.scale.max < 4
     widget._step.value = 1
     assert layer(widget._plane, "Off the chart", Points).x == [widget._plane.x.limits[0]]
+
+
+def test_a_brief_spell_outside_the_region_is_told_from_a_lasting_one():
+    # Near the peak, SIR's eigenvalues cross the imaginary axis, which Euler's disc only touches.
+    widget = ew.StabilityExplorer("sir", step=2)
+    assert re.fullmatch(r"unstable for \d% of the run", rows(widget)[0][4])
+    spell = layer(widget._curves, "Unstable", Band)
+    assert 8 < spell.x[0] < spell.x[1] < 13
 
 
 def test_the_ranking_is_the_librarys_and_follows_the_target():

@@ -45,11 +45,11 @@ class AdamsDerivation(CloseUp):
         The parameters, compartments and ``"t_end"`` that get a slider.
     """
 
-    _steps_in_run = 20
+    _steps_in_run = 32
     _css = CloseUp._css + (
         ".ew-derivation > div { display: flex; flex-wrap: wrap; align-items: center; gap: 0 16px;"
         " padding: 2px 10px; border-top: 1px solid var(--ew-border); }"
-        ".ew-derivation > div > span { flex: 0 0 240px; color: var(--ew-muted); padding: 4px 0; }"
+        ".ew-derivation > div > span { flex: 0 0 255px; color: var(--ew-muted); padding: 4px 0; }"
         ".ew-derivation > div > div { min-width: 0; overflow: auto hidden; }"
         ".ew-derivation > div:last-child { border-radius: 0 0 6px 6px;"
         " background: color-mix(in srgb, var(--ew-accent) 10%, transparent); }"
@@ -137,8 +137,10 @@ def _layers(found: Quadrature) -> list[Layer]:
 
 
 def _derivation(method: Adams) -> str:
+    *steps, (last, _) = method.derivation.steps
+    steps.append((last, method.latex))  # over one denominator, as tables print it
     lines = "".join(
         f"<div><span>{number}. {plain(sentence)}</span><div>$${plain(formula)}$$</div></div>"
-        for number, (sentence, formula) in enumerate(method.derivation.steps, start=1)
+        for number, (sentence, formula) in enumerate(steps, start=1)
     )
     return f'<div class="ew-derivation">{lines}</div>'

@@ -23,7 +23,7 @@ class CloseUp(LabPanel):
     def __init__(
         self, title: str, state: State, quantity: str | None, step: float | None, t: float | None
     ) -> None:
-        super().__init__(title, "", state, quantity)
+        super().__init__(title, state, quantity)
         if quantity is not None and quantity != self._quantity:
             raise unknown("compartment", quantity, [name for name, _ in self._quantities.options])
         if t is not None and finite_number("t", t) < 0:

@@ -16,6 +16,7 @@ from epiwidgets.widgets.core.layout import column, row
 from epiwidgets.widgets.core.state import Source, as_state
 from epiwidgets.widgets.methods.lab_panel import Results, StudyPanel, switch
 from epiwidgets.widgets.methods.method_choice import ManyMethods
+from epiwidgets.widgets.methods.runs import log_span
 from epiwidgets.widgets.methods.wording import KINDS, keyed_table, step_text
 
 _HEADER = ("Method", "Fitted slope", "Theory", "Halving h divides the error by", "Fitted on h")
@@ -59,7 +60,7 @@ class ConvergencePlot(StudyPanel):
         t_end: float | None = None,
     ) -> None:
         state = as_state(model, params=params, initial=initial, t_end=t_end)
-        super().__init__("Convergence", "", state, quantity)
+        super().__init__("Convergence", state, quantity)
         self._steps = None if steps is None else tuple(falling("steps", steps, self._t_end))
         choice = self._choice = ManyMethods(methods, own, iteration, corrections)
         self._kind = switch("kind of error", kind, KINDS)
@@ -82,6 +83,7 @@ class ConvergencePlot(StudyPanel):
 
         def show(results: Results[Convergence]) -> None:
             blown = any(study.errors.max() > 10 * size for _, study in results)
+            self._chart.x.limits = log_span([study.steps for _, study in results])
             self._chart.y.label = label
             self._chart.y.limits = (None, 10 * size if blown else None)
             self._chart.draw(*_layers(results))

@@ -29,6 +29,19 @@ _POINTS_DRAWN = 401
 _MOST_REMEMBERED = 64
 _NOTHING_CHOSEN = "No method is switched on. Press one of the chips, or add a method."
 
+_LAB_CSS = (
+    ".ew-lab .ew-split > .ew-chart > .ew-legend { min-height: 22px; }"
+    ".ew-lab.ew-panel > .ew-column > .ew-controls {"
+    " grid-template-columns: repeat(auto-fit, minmax(min(180px, 100%), 1fr)); }"
+    ".ew-lab.ew-panel .ew-row { align-items: flex-end; }"
+    ".ew-lab .widget-toggle-buttons { margin: 0; }"
+    ".ew-lab.ew-panel .widget-toggle-buttons .jupyter-button { margin-bottom: 0; }"
+    ".ew-lab .jupyter-button.mod-active:not(.ew-key) { box-shadow: none; color: var(--ew-text);"
+    " border-color: var(--ew-accent);"
+    " background: color-mix(in srgb, var(--ew-accent) 18%, var(--ew-paper)); }"
+    ".ew-lab .widget-htmlmath-content { flex: 1; }"
+)
+
 
 class LabPanel(Panel):
     """Follows a State's model, parameters, initial state and length, but not its solver.
@@ -36,19 +49,12 @@ class LabPanel(Panel):
     A subclass builds its parts, calls ``_start``, and draws in ``_draw``.
     """
 
-    _css = (
-        CHOICE_CSS
-        + OWN_CSS
-        + KEYED_CSS
-        + LATEST_CSS
-        + ".ew-panel .ew-chart > .ew-legend { min-height: 22px; }"
-        ".ew-panel .ew-row > .widget-toggle-buttons { margin: 0; }"
-        ".ew-panel .ew-row .widget-toggle-buttons .jupyter-button { margin-bottom: 0; }"
-    )
+    _css = CHOICE_CSS + OWN_CSS + KEYED_CSS + LATEST_CSS + _LAB_CSS
     _offers_worst = False  # whether the menu of quantities begins with the worst compartment
 
-    def __init__(self, title: str, subtitle: str, state: State, quantity: str | None) -> None:
-        super().__init__(title, subtitle)
+    def __init__(self, title: str, state: State, quantity: str | None) -> None:
+        super().__init__(title)
+        self.add_class("ew-lab")
         self.state = state
         self._wanted = checked_curve(self._model, quantity)
         self._quantities = self._own(Choice("Show"))
@@ -69,6 +75,10 @@ class LabPanel(Panel):
     @property
     def _quantity(self) -> Any:
         return self._quantities.value or None
+
+    @property
+    def _value_label(self) -> str:
+        return f"{self._quantity} (people)" if self._model.flows else str(self._quantity)
 
     def _quantity_options(self) -> list[tuple[str, str]]:
         options = curve_options(self._model, self._wanted)
@@ -148,8 +158,8 @@ class StudyPanel(LabPanel):
 
     _offers_worst = True
 
-    def __init__(self, title: str, subtitle: str, state: State, quantity: str | None) -> None:
-        super().__init__(title, subtitle, state, quantity)
+    def __init__(self, title: str, state: State, quantity: str | None) -> None:
+        super().__init__(title, state, quantity)
         self._quantities.description = "Error in"
         self._job = LatestJob(self._message)
         self._has_drawn = False
@@ -179,6 +189,7 @@ class StudyPanel(LabPanel):
             return for_each(chosen, one)
 
         def done(found: tuple[Results[_Result], list[str]]) -> None:
+            self._message.error()  # that of a study which this one replaced
             show(found[0])
             self._tell(*found)
 

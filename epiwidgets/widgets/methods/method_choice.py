@@ -18,9 +18,9 @@ from epiwidgets.widgets.core.slider import Slider
 from epiwidgets.widgets.methods.own_method import EXAMPLES, OWN_COLOUR, OwnMethod
 
 CHOICE_CSS = (
-    ".ew-panel .ew-legend.ew-chips { gap: 5px; flex: 0 1 auto; }"
+    ".ew-panel .ew-legend.ew-chips { display: contents; }"
     ".ew-panel .ew-legend.ew-chips .jupyter-button.ew-key { height: 28px; padding: 0 11px;"
-    " font-size: 13px; border-color: var(--ew-border); border-radius: 14px; }"
+    " margin-right: -4px; font-size: 13px; border-color: var(--ew-border); border-radius: 14px; }"
     ".ew-panel .ew-legend.ew-chips .jupyter-button.ew-key.mod-active {"
     " border-color: currentColor; background: color-mix(in srgb, currentColor 9%, transparent); }"
     ".ew-panel .ew-row > .widget-dropdown.ew-add { width: 136px; }"

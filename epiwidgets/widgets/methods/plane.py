@@ -67,8 +67,12 @@ class Plane(Chart):
 
     def __init__(self, height: int, *, legend: bool = True) -> None:
         super().__init__("Re hλ", "Im hλ", height=height, ticks=6, legend=legend)
-        # The margins are 40 px wider than they are tall.
-        self.layout.flex = f"0 1 {height + 40}px"
+        self.set_width(f"{height + 40}px")
+
+    def set_width(self, width: str) -> None:
+        """Take a CSS width, and the height that keeps circles round."""
+        self.layout.flex = f"0 1 {width}"
+        self.figure.layout.height = f"calc({width} - 40px)"  # the margins are wider than tall
 
     def show(self, regions: Iterable[tuple[Method, str]], window: Window, *over: Layer) -> None:
         """Draw each method's region in its colour."""

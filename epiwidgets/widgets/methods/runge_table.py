@@ -73,7 +73,7 @@ class RungeTable(StudyPanel):
         t_end: float | None = None,
     ) -> None:
         state = as_state(model, params=params, initial=initial, t_end=t_end)
-        super().__init__("Runge's rule", "", state, quantity)
+        super().__init__("Runge's rule", state, quantity)
         choice = self._choice = OneMethod(method, own, iteration, corrections)
         choice.bar.children += (self._quantities,)
         tolerance = positive_number("tolerance", tolerance)
@@ -106,7 +106,7 @@ class RungeTable(StudyPanel):
                 [
                     Tile(name, _fixed(rule.value, decimals + 2), f"at h = {step_text(rule.step)}"),
                     Tile("Estimated error", rule.error_estimate, f"last change / {divisor}"),
-                    Tile("True error", true_error, "against an accurate run"),
+                    Tile("True error", true_error, "by an accurate run"),
                     Tile("Extrapolated", _fixed(rule.extrapolated, decimals + 4), "by Richardson"),
                 ]
             )

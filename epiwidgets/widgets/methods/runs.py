@@ -8,6 +8,7 @@ import numpy as np
 from epiwidgets.scenarios.scenario import Scenario
 from epiwidgets.solvers.solve import solve
 from epiwidgets.solvers.studies.error import ErrorCurve, run_error
+from epiwidgets.widgets.core.axis import Limits
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import INK
 from epiwidgets.widgets.core.layers import Curve, Layer
@@ -35,6 +36,12 @@ def measured_run(scenario: Scenario, quantity: str, **solver: Any) -> ErrorCurve
 def method_curve(t: np.ndarray, values: np.ndarray, colour: str) -> Curve:
     """Mark each step, unless the marks would merge."""
     return Curve("", t, values, colour, markers=len(t) <= _MOST_MARKERS)
+
+
+def log_span(arrays: list[np.ndarray]) -> Limits:
+    """Return snug limits for a log axis, which by itself would end on round values."""
+    values = np.concatenate([[], *arrays])
+    return (values.min() / 1.15, values.max() * 1.15) if len(values) else (None, None)
 
 
 def draw_solutions(

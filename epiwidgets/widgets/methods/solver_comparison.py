@@ -66,7 +66,7 @@ class SolverComparison(LabPanel):
         t_end: float | None = None,
     ) -> None:
         state = as_state(model, params=params, initial=initial, t_end=t_end)
-        super().__init__("Solver comparison", "", state, quantity)
+        super().__init__("Solver comparison", state, quantity)
         self._choice = ManyMethods(methods, own, iteration, corrections, auto=True)
         self._kind = switch("kind of error", kind, KINDS)
         self._step = StepSlider(step)
@@ -132,11 +132,17 @@ class SolverComparison(LabPanel):
 
         exact, size = self._exact(), self._size()
         self._curves.x.label = self._errors.x.label = time_label(self._model)
-        self._curves.y.label, self._errors.y.label = quantity, f"{KINDS[kind]} in {quantity}"
+        self._curves.y.label, self._errors.y.label = (
+            self._value_label,
+            f"{KINDS[kind]} in {quantity}",
+        )
         draw_solutions(self._curves, exact.t, exact[quantity], runs)
         blown = any(curve.largest > 100 * size for _, curve in errors)
         self._errors.x.limits = self._curves.x.limits
-        self._errors.y.limits = (None, 100 * size if blown else None)
+        # The first steps and the changes of sign have tiny errors, which earn no room.
+        least = 1e-4 * min([size, *(curve.largest for _, curve in errors)])
+        dips = any((curve.error[curve.error > 0] < least).any() for _, curve in errors)
+        self._errors.y.limits = (least if dips else None, 100 * size if blown else None)
         self._errors.draw(*(method_curve(c.t, c.error, entry.colour) for entry, c in errors))
 
         self._table.value = _table(dict(runs), errors, _CAPTIONS[kind])
@@ -163,10 +169,9 @@ def _table(runs: dict[Chosen, ErrorCurve], errors: Results[ErrorCurve], caption:
             entry.label,
             None if entry.method == AUTO else entry.method.order,
             curve.largest,
-            curve.final,
             *(getattr(runs[entry].run, name) for name in counts.values()),
         ]
         for entry, curve in errors
     ]
-    header = ["Method", "Order", "Largest error", "At the end", *counts]
+    header = ["Method", "Order", "Largest error", *counts]
     return keyed_table(header, rows, [entry.colour for entry, _ in errors], caption=caption)

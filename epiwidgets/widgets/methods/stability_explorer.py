@@ -12,7 +12,7 @@ from epiwidgets.solvers.studies.error import ErrorCurve
 from epiwidgets.solvers.studies.spectrum import Spectrum, eigenvalues
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import GREY, INK
-from epiwidgets.widgets.core.layers import Points
+from epiwidgets.widgets.core.layers import Band, Points
 from epiwidgets.widgets.core.layout import column, row, side_by_side, styled
 from epiwidgets.widgets.core.run_layers import time_label
 from epiwidgets.widgets.core.state import Source, as_state
@@ -55,7 +55,10 @@ class StabilityExplorer(LabPanel):
         The parameters, compartments and ``"t_end"`` that get a slider.
     """
 
-    _css = LabPanel._css + ".ew-panel .ew-split > .ew-beside-plane { flex-basis: 240px; }"
+    _css = LabPanel._css + (
+        ".ew-stability { container-type: inline-size; }"
+        ".ew-panel .ew-split.ew-stability > :last-child { flex-basis: 240px; }"
+    )
 
     def __init__(
         self,
@@ -73,17 +76,19 @@ class StabilityExplorer(LabPanel):
         t_end: float | None = None,
     ) -> None:
         state = as_state(model, params=params, initial=initial, t_end=t_end)
-        super().__init__("Stability", "", state, quantity)
+        super().__init__("Stability", state, quantity)
         choice = self._choice = ManyMethods(methods, own, iteration, corrections, region=False)
         self._step = StepSlider(step)
         self._adopt(new_model=step is None)
-        self._plane, self._curves = Plane(320), styled(Chart(height=320), "ew-beside-plane")
+        self._plane, self._curves = Plane(320), Chart(ticks=6)
+        self._plane.set_width("clamp(290px, 46cqw, 440px)")
+        self._curves.figure.layout.height = self._plane.figure.layout.height
         self._table = w.HTML()
         top = column(
             choice, row(self._step, choice.corrections, self._quantities, choice.iteration)
         )
         self._start(
-            [top, side_by_side(self._plane, self._curves), self._table],
+            [top, styled(side_by_side(self._plane, self._curves), "ew-stability"), self._table],
             [choice, self._step],
             sliders,
         )
@@ -127,8 +132,10 @@ class StabilityExplorer(LabPanel):
         self._plane.show(regions, window, *_dots(z, unstable, window))
 
         exact = self._exact()
-        self._curves.x.label, self._curves.y.label = time_label(self._model), self._quantity
-        draw_solutions(self._curves, exact.t, exact[self._quantity], runs)
+        self._curves.x.label, self._curves.y.label = time_label(self._model), self._value_label
+        draw_solutions(
+            self._curves, exact.t, exact[self._quantity], runs, *_spells(spectrum.t, unstable)
+        )
 
         errors = {entry: run.largest for entry, run in runs}
         verdicts = {e: "unstable" if outside[e].any() else "stable" for e in chosen}
@@ -138,7 +145,7 @@ class StabilityExplorer(LabPanel):
                 interval_text(entry.method),
                 stability_text(entry.method),
                 self._limit(entry),
-                verdicts[entry],
+                _verdict(spectrum.t, outside[entry]),
                 errors.get(entry),
             ]
             for entry in chosen
@@ -148,6 +155,31 @@ class StabilityExplorer(LabPanel):
         self._tell(runs, refusals)
         each = (f"{e.label} {verdicts[e]} (limit {format_number(self._limit(e))})" for e in chosen)
         self._said = f"h = {step_text(step)}: {', '.join(each)}"
+
+
+def _verdict(t: np.ndarray, unstable: np.ndarray) -> str:
+    if not unstable.any():
+        return "stable"
+    spans = np.gradient(t)
+    share = spans[unstable.any(axis=1)].sum() / spans.sum()
+    return "unstable" if share > 0.99 else f"unstable for {max(share, 0.01):.0%} of the run"
+
+
+def _spells(t: np.ndarray, unstable: np.ndarray) -> list[Band]:
+    """Shade the times at which an eigenvalue is outside a region."""
+    edges = np.flatnonzero(np.diff(unstable.any(axis=1), prepend=False, append=False))
+    return [
+        Band(
+            "Unstable",
+            t[[first, min(last, len(t) - 1)]],
+            -1e149,
+            1e149,
+            _ALARM,
+            opacity=0.09,
+            scaled=False,
+        )
+        for first, last in edges.reshape(-1, 2)
+    ]
 
 
 def _dots(z: np.ndarray, unstable: np.ndarray, window: Window) -> list[Points]:

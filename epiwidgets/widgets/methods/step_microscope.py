@@ -102,7 +102,7 @@ class StepMicroscope(CloseUp):
         up = padded(step.curve, step.stage_values, [step.end])
         probes = isinstance(method, Tableau)
         self._chart.x.limits, self._chart.y.limits = across, up
-        self._chart.x.label, self._chart.y.label = time_label(self._model), name
+        self._chart.x.label, self._chart.y.label = time_label(self._model), self._value_label
         self._chart.draw(
             *step_layers(step, shown, across, up, probes=probes, finished=shown == stages)
         )

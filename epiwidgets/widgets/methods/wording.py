@@ -13,7 +13,8 @@ _MOST_KEYED_ROWS = 2 * len(PALETTE)
 KINDS = {"global": "Global error", "local": "Local error"}
 KEYED_CSS = (
     ".ew-keyed .ew-table { width: 100%; }"
-    ".ew-keyed td { white-space: nowrap; }"
+    ".ew-keyed .ew-table :is(th, td) { padding-inline: 7px; }"
+    ".ew-keyed td + td { white-space: nowrap; }"
     ".ew-keyed td:first-child::before { content: ''; display: inline-block; width: 9px;"
     " height: 9px; margin-right: 7px; border-radius: 50%; background: var(--key); }"
 ) + "".join(

@@ -20,6 +20,7 @@ from epiwidgets.widgets.core.state import Source, as_state
 from epiwidgets.widgets.core.text import format_number
 from epiwidgets.widgets.methods.lab_panel import Results, StudyPanel, switch
 from epiwidgets.widgets.methods.method_choice import Chosen, ManyMethods
+from epiwidgets.widgets.methods.runs import log_span
 from epiwidgets.widgets.methods.wording import keyed_table
 
 
@@ -88,7 +89,7 @@ class WorkPrecisionChart(StudyPanel):
         t_end: float | None = None,
     ) -> None:
         state = as_state(model, params=params, initial=initial, t_end=t_end)
-        super().__init__("Work against precision", "", state, quantity)
+        super().__init__("Work against precision", state, quantity)
         choice = self._choice = ManyMethods(methods, own, iteration, corrections, auto=True)
         self._measure = switch(
             "measure", measure, {"evaluations": "Evaluations", "seconds": "Time"}
@@ -127,14 +128,17 @@ class WorkPrecisionChart(StudyPanel):
         def show(results: Results[_Ladder]) -> None:
             layers: list[Layer] = [Rule("Target", y=target, colour=INK)]
             costs = {entry: measure.scale * ladder.cost(target, name) for entry, ladder in results}
+            in_frame = []
             for entry, ladder in results:
                 runs = ladder.study.curves[0]
                 work = measure.scale * getattr(runs, name)
+                in_frame.append(work[runs.errors < 10 * size])
                 layers += [
                     Curve("", work, runs.errors, entry.colour, markers=True),
                     Points("", costs[entry], target, entry.colour, marker="diamond", size=90),
                 ]
             self._chart.x.label, self._chart.y.label = measure.label, label
+            self._chart.x.limits = log_span(in_frame)
             self._chart.y.limits = (None, 10 * max(size, target))
             self._chart.draw(*layers)
             ranked = sorted(costs.items(), key=lambda pair: pair[1])
