@@ -8,8 +8,8 @@ from typing import Literal
 Verdict = Literal["right", "wrong", "blank"]
 
 _HEADLINES = {"right": "Right.", "wrong": "Not yet.", "blank": "Your turn."}
-# Jupyter's own themes colour these classes, and its sanitiser keeps them.
-_ALERTS = {"right": "success", "wrong": "warning", "blank": "info"}
+# A faint tint behind the theme's own text colour reads well in the light and in the dark.
+_TINTS = {"right": "0, 158, 115", "wrong": "230, 159, 0", "blank": "86, 180, 233"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,8 +46,10 @@ class Feedback:
         return f"Exercise {self._number}: {_HEADLINES[self._verdict]} {self.message}".rstrip()
 
     def _repr_markdown_(self) -> str:
+        tint = _TINTS[self._verdict]
         verdict = (
-            f'<div class="alert alert-{_ALERTS[self._verdict]}">'
+            f'<div style="border-left: 4px solid rgb({tint}); padding: 8px 12px; '
+            f'margin-bottom: 6px; background-color: rgba({tint}, 0.15)">'
             f"<strong>{_HEADLINES[self._verdict]}</strong> {_as_text(self.message)}</div>"
         )
         hint = [] if self.passed else [_folded("Hint", self._hint)]
