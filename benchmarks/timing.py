@@ -1,0 +1,50 @@
+"""Timing contenders in turns, and printing how they compare."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping
+
+Work = Callable[[], object]
+
+
+def best_times(
+    contenders: Mapping[str, Work], rounds: int, seconds: float = 0.2
+) -> dict[str, float]:
+    """Each contender's fastest call. They take turns, so that a busy spell hits them all."""
+    best = dict.fromkeys(contenders, float("inf"))
+    for _ in range(rounds):
+        for name, work in contenders.items():
+            turn_ends = time.perf_counter() + seconds
+            while (start := time.perf_counter()) < turn_ends:
+                work()
+                best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Hold this thread, and the threads that it starts, to one core where the system allows."""
+    if not hasattr(os, "sched_setaffinity"):
+        print("This system cannot pin a process, so a peer may use several cores.")
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def verdict(
+    what: str, value: float, target: float, *, at_most: bool = False, unit: str = "×"
+) -> None:
+    met = value <= target if at_most else value >= target
+    aim = f"{'at most' if at_most else 'at least'} {target:g}"
+    print(f"  {what}: {value:,.2f} {unit} (target {aim}: {'met' if met else 'MISSED'})", flush=True)
