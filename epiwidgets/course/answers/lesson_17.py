@@ -1,0 +1,157 @@
+"""Exercises of lesson 17, chance and space."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.course.checks import expect_close, expect_function
+from epiwidgets.course.exercises import Wrong, define
+
+
+def _event(rates: np.ndarray, u: float, v: float) -> tuple[float, int]:
+    return -np.log(u) / rates.sum(), int(np.searchsorted(rates.cumsum(), v * rates.sum()))
+
+
+@define(
+    "17.1",
+    hint="The wait depends on the sum of the rates. `np.cumsum` lays the rates end to end.",
+    explanation=r"""
+        Solving $e^{-at} = u$ gives $t = -\ln u / a$, where $a$ is the sum of all rates. The
+        running sums cut the line from 0 to $a$ into pieces as long as the rates, so a uniform
+        point falls in piece $j$ with chance $a_j/a$.
+    """,
+    solution="""
+        def next_event(rates, u, v):
+            wait = -np.log(u) / rates.sum()
+            index = np.searchsorted(np.cumsum(rates), v * rates.sum())
+            return wait, index
+    """,
+    wrong={
+        "def next_event(r, u, v): return -np.log(u) * r.sum(), "
+        "np.searchsorted(r.cumsum(), v * r.sum())": "Divide",
+        "def next_event(r, u, v): return -np.log(u) / r.sum(), r.argmax()": "largest rate",
+    },
+)
+def next_event(answer: Any) -> None:
+    rates = np.array([3.0, 0.5, 0.0, 4.5])
+    expect_function(
+        answer,
+        _event,
+        [(rates, 0.3, 0.4), (rates, 0.9, 0.1), (rates, 0.5, 0.8), (rates[:2], 0.2, 0.95)],
+        mistakes=[
+            (
+                lambda r, u, v: (-np.log(u) * r.sum(), _event(r, u, v)[1]),
+                "Your wait grows with the total rate. Divide by it: fast flows mean short waits.",
+            ),
+            (
+                lambda r, u, v: (_event(r, u, v)[0], r.argmax()),
+                "You pick the largest rate. Every flow needs a chance in proportion to its rate.",
+            ),
+            (
+                lambda r, u, v: (_event(r, u, v)[0], np.searchsorted(r.cumsum(), v)),
+                "v lies between 0 and 1. Multiply it by the total rate before you look it up.",
+            ),
+        ],
+    )
+
+
+@define(
+    "17.2",
+    hint=r"A minor outbreak must have a chance of at most 0.1. Take logarithms of $(1/R_0)^{I_0}$.",
+    explanation=r"""
+        We need $0.8^{I_0} \le 0.1$, so $I_0 \ge \ln 0.1 / \ln 0.8 = 10.3$. Ten cases give a major
+        outbreak with chance 0.893, and eleven with chance 0.914.
+    """,
+    solution="first_cases = 11",
+    wrong={"first_cases = 10": "Round up", "first_cases = 5": "do not add"},
+)
+def travellers(answer: Any) -> str:
+    exact = math.log(0.1) / math.log(1 / 1.25)
+    expect_close(
+        answer,
+        math.ceil(exact),
+        mistakes=[
+            (math.floor(exact), "That leaves the chance just under 90%. Round up."),
+            (exact, "Cases come as whole people. Round up."),
+            (5, "The chances of 20% each do not add. Multiply the chances that each chain ends."),
+            (1, "That gives a minor outbreak a chance below 90%. It must be below 10%."),
+        ],
+    )
+    return "Near the threshold, many introductions come to nothing."
+
+
+@define(
+    "17.3",
+    hint="The mean of each count is its flow's rate times `tau`. `min` caps it.",
+    explanation="""
+        Each count is drawn once, and is then taken from one compartment and added to another, so
+        the population is conserved. The caps prevent negative numbers. They also bias a long leap,
+        which is why the library shortens its leaps instead.
+    """,
+    solution="""
+        def leap(S, I, R, beta, gamma, tau, rng):
+            infected = min(rng.poisson(beta * S * I / (S + I + R) * tau), S)
+            recovered = min(rng.poisson(gamma * I * tau), I)
+            return S - infected, I + infected - recovered, R + recovered
+    """,
+    wrong={
+        "def leap(S, I, R, b, g, tau, rng):\n"
+        "    i, r = rng.poisson(b * S * I / (S + I + R) * tau), rng.poisson(g * I * tau)\n"
+        "    return S - i, I + i - r, R + r": "below zero",
+        "def leap(S, I, R, b, g, tau, rng):\n"
+        "    i, r = rng.poisson(b * S * I / (S + I + R)), rng.poisson(g * I)\n"
+        "    return S - i, I + i - r, R + r": "times tau",
+    },
+)
+def leap(answer: Any) -> str:
+    rng = np.random.default_rng(0)
+
+    def leaps(*arguments: float) -> np.ndarray:
+        results = [answer(*arguments, rng) for _ in range(2000)]
+        if results[0] is ... or np.shape(results[0]) != (3,):
+            raise Wrong("Return three numbers: the new S, I and R.")
+        return np.array(results, dtype=float)
+
+    after = leaps(600, 200, 200, 0.5, 0.25, 0.5)
+    if (after.sum(axis=1) != 1000).any():
+        raise Wrong("People appear or vanish. Draw each count once, and use it at both its ends.")
+    moved = np.array([600 - after[:, 0], after[:, 2] - 200])
+    if not moved.std(axis=1).all():
+        raise Wrong("A count is the same in every leap, as in Euler's method. Use `rng.poisson`.")
+    expect_close(
+        moved.mean(axis=1),
+        [30, 25],
+        what="The mean of (infections, recoveries) from S = 600, I = 200, R = 200",
+        rtol=0.03,
+        mistakes=[
+            ([60, 50], "Those are the counts for a whole day. Each mean is the rate times tau."),
+            ([37.5, 25], "N is S + I + R: the recovered count too."),
+            ([30, 28.75], "Draw the recoveries from I as it was at the start of the leap."),
+        ],
+    )
+    if leaps(2, 3, 0, 4.0, 1.0, 1.0).min() < 0:
+        raise Wrong("From S = 2 and I = 3, a long leap goes below zero. Cap each count.")
+    return "Your leaps have the right means, conserve people and never go negative."
+
+
+@define(
+    "17.4",
+    hint="The radius of the patch grows in proportion to the time.",
+    explanation="""
+        Three times as long gives three times the radius, and so nine times the area: 3,600 cells.
+        An exponential from 1 to 400 in 20 days would reach 64 million by day 60.
+    """,
+    solution="cells = 400 * 3**2",
+    wrong={"cells = 1200": "area", "cells = 400**3": "exponential"},
+)
+def front(answer: Any) -> None:
+    expect_close(
+        answer,
+        400 * (60 / 20) ** 2,
+        rtol=0.05,
+        mistakes=[
+            (1200, "That is how the radius grows. The cells fill an area."),
+            (400**3, "That is exponential growth, which needs every case to meet new people."),
+        ],
+    )
