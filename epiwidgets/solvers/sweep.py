@@ -92,7 +92,7 @@ class Sweep:
 
 def sweep(
     model: str | Model,
-    over: Mapping[str, Sequence[float]],
+    over: Mapping[str, Sequence[float] | Floats],
     *,
     params: Values | None = None,
     initial: Values | None = None,

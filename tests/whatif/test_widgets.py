@@ -207,6 +207,8 @@ def test_closing_leaves_no_widget_behind(kind):
         (lambda: ew.Interventions(parameter="delta"), "Unknown parameter"),
         (lambda: ew.Interventions(capacity=-1), "capacity must be"),
         (lambda: ew.Interventions(curve="new(I)"), "cumulative"),
+        (lambda: ew.Interventions(lag=3), "Give series="),
+        (lambda: ew.SweepView("sir", ["beta", "β"]), "twice"),
         (lambda: ew.SweepView(outcome="deaths"), "Unknown outcome"),
         (lambda: ew.SweepView("sir", {"beta": (1, 2, 3)}), r"\(low, high\)"),
         (lambda: ew.CommutingExplorer("sir"), "no districts"),

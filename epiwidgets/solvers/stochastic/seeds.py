@@ -13,4 +13,4 @@ def run_seeds(seed: int | None, runs: int) -> NDArray[np.uint32]:
         raise InputError(
             f"seed must be a whole number from 0 up, or None for a fresh one, not {quote(seed)}."
         )
-    return np.random.SeedSequence(seed).generate_state(runs)
+    return np.random.SeedSequence(seed).generate_state(runs).astype(np.uint32)

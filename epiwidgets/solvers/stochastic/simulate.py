@@ -159,7 +159,7 @@ def _failure(process: Process, report: jumps.Report, most_steps: int, leaping: b
 
 
 def _held_back(process: Process, report: jumps.Report) -> list[str]:
-    pairs = zip(process.flows, report.blocked.any(axis=0), strict=True)
+    pairs = zip(process.flows, report.blocked.sum(axis=0), strict=True)
     return [
         f"{_named(flow)} had a rate above 0 while {flow.source} was empty. Nobody moved then, "
         f'whereas the equations go negative. Add "while {flow.source} > 0" to the flow.'

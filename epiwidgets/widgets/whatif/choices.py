@@ -16,6 +16,8 @@ from epiwidgets.solvers.quantities import read_quantity
 class Choice(w.Dropdown):
     """A list that can be refilled in silence. Observe ``chosen``, which only the user sets off."""
 
+    value: Any
+    options: Any
     chosen = AnyTrait()
 
     def __init__(self, description: str) -> None:

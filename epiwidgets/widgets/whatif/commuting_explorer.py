@@ -82,7 +82,8 @@ class CommutingExplorer(Panel):
         )
         self._coupling, self._seed = Choice("Coupling"), Choice("First cases")
         self._pages = DistrictPages(bool(per_head))
-        self._total, self._matrix = Chart("Time", "I, all districts", height=240), w.HTML()
+        self._total = Chart("Time", "I, all districts", y_limits=(0, None), height=240)
+        self._matrix = w.HTML()
         self._show(
             controls(self._share, self._coupling, self._seed),
             *([ParameterPanel(self.state, show=sliders)] if sliders else []),
@@ -201,5 +202,5 @@ class CommutingExplorer(Panel):
         return (
             f"{len(districts.names)} districts, {districts.coupling}, "
             f"commuting {self._share.value:g}%, peak={format_number(float(f'{found.peak:.3g}'))} "
-            f"on day {found.peak_day:.0f}"
+            f"on day {format_number(round(found.peak_day, 0))}"
         )

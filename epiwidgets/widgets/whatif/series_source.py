@@ -5,6 +5,7 @@ from typing import Any
 import ipywidgets as w
 
 from epiwidgets.datasets.labels import label_of
+from epiwidgets.errors import InputError
 from epiwidgets.models.schedule import Schedule
 from epiwidgets.widgets.core.layout import row, set_visible, styled
 from epiwidgets.widgets.core.panel import Panel
@@ -39,7 +40,9 @@ class SeriesSource(Panel):
             self._lag.set(lag)
         if series is not None:
             self._follow(series)
-        elif lag is not None and self._own_lag():
+        elif lag is not None:
+            if not self._own_lag():
+                raise InputError("lag delays a series. Give series= too, or leave lag out.")
             self._lag_moved()
 
     def _own_lag(self) -> str | None:

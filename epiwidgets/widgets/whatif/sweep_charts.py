@@ -74,7 +74,7 @@ class SweepCharts:
                 fan, self._time_key.value = [], colour_key(f"{plain(curve)} at the dot")
             else:
                 chart.y.label, chart.y.log, chart.y.limits = title, False, (None, None)
-                chart.draw(Curve("", *result.over.values(), values, BLUE))
+                chart.draw(Curve("", next(iter(result.over.values())), values, BLUE))
                 self._outcome_key.value = colour_key(plain(title))
                 fan = self._fan(result, curve)
             self._place_dot(second.now.value if values.ndim == 2 else present)
@@ -96,9 +96,9 @@ class SweepCharts:
         levels = list(linear_ticks(lowest, highest, 6)) if varies else []
         tracer = contourpy.contour_generator(x, y, np.ma.masked_invalid(values.T))
         lines = [
-            np.asarray(line) for level in levels if level > lowest for line in tracer.lines(level)
+            np.asarray(line).T for level in levels if level > lowest for line in tracer.lines(level)
         ]
-        chart.draw(*(Curve("", *line.T, "#ffffff", width=1, opacity=0.6) for line in lines))
+        chart.draw(*(Curve("", xs, ys, "#ffffff", width=1, opacity=0.6) for xs, ys in lines))
         shares = (values - lowest) / (highest - lowest if varies else np.inf)
         self._map.image.value = shaded_png(shares.T[::-1])
         with self._map.hold_sync():

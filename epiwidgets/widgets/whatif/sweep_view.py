@@ -60,7 +60,7 @@ class SweepView(Panel):
         HANDLES_CSS
         + LATEST_CSS
         + ".ew-panel .ew-row.ew-axis > .ew-slider { flex: 1 1 165px; min-width: 0; }"
-        ".ew-panel .ew-row.ew-axis > .widget-dropdown { flex: 1 0 220px; }"
+        ".ew-panel .ew-row.ew-axis > .widget-dropdown { flex: 0 0 250px; }"
         ".ew-axis { container-type: inline-size; }"
         "@container (width < 760px) { .ew-panel .ew-row.ew-axis > .widget-dropdown {"
         " flex-basis: 100%; } }"
@@ -144,8 +144,8 @@ class SweepView(Panel):
         # Moving the dot changes only what is swept anyway, and needs no new sweep.
         others = {n: v for n, v in scenario.params.items() if n not in over or type(v) is not float}
         start = {name: np.ravel(value).tolist() for name, value in scenario.initial.items()}
-        swept = (scenario.model, others, start, scenario.t_end, scenario.solver, outputs)
-        swept += ({name: values.tolist() for name, values in over.items()},)
+        grid = [(name, values.tolist()) for name, values in over.items()]
+        swept = (scenario.model, others, start, scenario.t_end, scenario.solver, outputs, grid)
         if swept == self._swept:
             self._draw()
             return
@@ -183,4 +183,6 @@ def _checked_ranges(model: Model, over: Any) -> dict[str, tuple[float, float] | 
                 raise InputError(f"Give the range of {name} as (low, high), not {quote(ends)}.")
             ends = (finite_number(name, ends[0]), finite_number(name, ends[1]))
         ranges[checked_parameter(model, name, model.parameters)] = ends
+    if len(ranges) < len(names):
+        raise InputError(f"over names {quote(names[0])} twice. Choose two different parameters.")
     return ranges
