@@ -90,7 +90,7 @@ class ConvergencePlot(StudyPanel):
             rows = [[entry.label, *_cells(study)] for entry, study in results]
             colours = [entry.colour for entry, _ in results]
             self._table.value = keyed_table(_HEADER, rows, colours, caption=_CAPTION)
-            slopes = (f"{e.label} {study.order:.1f} ({study.expected})" for e, study in results)
+            slopes = (f"{e.label} {_slope(study)} ({study.expected})" for e, study in results)
             self._said = f"slope of the {kind} error (theory): {', '.join(slopes)}"
 
         iteration = self._choice.iteration.value
@@ -102,6 +102,10 @@ class ConvergencePlot(StudyPanel):
             steps=self._steps,
             iteration=iteration,
         )
+
+
+def _slope(study: Convergence) -> str:
+    return "none" if math.isnan(study.order) else f"{study.order:.1f}"
 
 
 def _cells(study: Convergence) -> list[object]:

@@ -201,7 +201,8 @@ def for_each(
     chosen: list[Chosen], compute: Callable[[Chosen], _Result]
 ) -> tuple[Results[_Result], list[str]]:
     """Return the results, and why any method gave none. If none gives one, that is an error."""
-    results, refusals = [], []
+    results: Results[_Result] = []
+    refusals: list[str] = []
     for entry in chosen:
         try:
             results.append((entry, compute(entry)))

@@ -60,7 +60,7 @@ class MethodChoice(w.VBox):
             "Corrections", count, 1, 5, integer=True, minimum=1, maximum=MOST_CORRECTIONS
         )
         self.bar = row()
-        self.children = (self.bar,)
+        self.children: tuple[w.Widget, ...] = (self.bar,)
         self.own: OwnMethod | None = None
         self.own_button = w.ToggleButton(description="Your own method")
         self._region = region

@@ -41,7 +41,7 @@ class RungeTable(StudyPanel):
     model
         A model, its id, a `Scenario`, or a `State` to share.
     method, tolerance, quantity, step
-        As in `runge_rule`.
+        As in `runge_rule`. The default first step is 1, or less in a short run.
     iteration, corrections, params, initial, t_end
         As in `solve`.
     own
@@ -63,7 +63,7 @@ class RungeTable(StudyPanel):
         method: str | Method = "heun",
         tolerance: float = 0.01,
         quantity: str | None = None,
-        step: float = 1.0,
+        step: float | None = None,
         iteration: str = "newton",
         corrections: int | None = None,
         own: str | None = None,
@@ -81,7 +81,7 @@ class RungeTable(StudyPanel):
             "Tolerance", tolerance, 1e-8, 10, log=True, step=10, meaning="largest change to accept"
         )
         self._step = StepSlider(step, "first step")
-        self._adopt(new_model=False)
+        self._adopt(new_model=step is None)
         self._tiles, self._table = w.HTML(), styled(w.HTML(), "ew-runge")
         self._chart = Chart("Step h", "Change", x_log=True, y_log=True, height=250, ticks=5)
         top = column(choice, controls(self._tolerance, self._step, choice.corrections))

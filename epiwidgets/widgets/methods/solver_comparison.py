@@ -36,7 +36,8 @@ class SolverComparison(LabPanel):
     methods
         Ids or methods; ``"auto"`` is the default solver.
     step, tolerance
-        For the fixed-step and for the adaptive methods.
+        For the fixed-step and for the adaptive methods. The default step is 1, or less in a
+        short run.
     kind : {"global", "local"}
     quantity
         What is drawn and measured: by default the model's cases.
@@ -53,7 +54,7 @@ class SolverComparison(LabPanel):
         model: Source = "sir",
         *,
         methods: Sequence[str | Method] = ("euler", "heun", "rk4"),
-        step: float = 1.0,
+        step: float | None = None,
         tolerance: float = 1e-6,
         kind: str = "global",
         quantity: str | None = None,
@@ -70,7 +71,7 @@ class SolverComparison(LabPanel):
         self._choice = ManyMethods(methods, own, iteration, corrections, auto=True)
         self._kind = switch("kind of error", kind, KINDS)
         self._step = StepSlider(step)
-        self._adopt(new_model=False)
+        self._adopt(new_model=step is None)
         self._tolerance = Slider(
             "Tolerance",
             choose_settings(tolerance=tolerance).tolerance,
@@ -97,7 +98,7 @@ class SolverComparison(LabPanel):
         )
 
     def _adopt(self, *, new_model: bool) -> None:
-        value = power_of_two(self._t_end / 40) if new_model else None
+        value = min(1.0, power_of_two(self._t_end / 40)) if new_model else None
         self._step.span(self._t_end / 1000, self._t_end / 8, self._model.time_unit, value)
 
     def _adapts(self, entry: Chosen) -> bool:

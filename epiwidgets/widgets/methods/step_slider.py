@@ -1,6 +1,7 @@
 """The slider for the step."""
 
 import math
+from typing import Any
 
 from epiwidgets.errors import positive_number
 from epiwidgets.widgets.core.slider import Slider
@@ -23,8 +24,8 @@ class StepSlider(Slider):
         value = value or self.value
         # The track starts on a power of two, so that halvings of 1 are notches.
         low = min(power_of_two(low), 2.0 ** math.floor(math.log2(value)))
-        options = {"meaning": self._meaning, "unit": unit and f"{unit}s"}
-        self.configure("h", value, low, power_of_two(high), log=True, step=2**0.125, **options)
+        words: dict[str, Any] = {"meaning": self._meaning, "unit": unit and f"{unit}s"}
+        self.configure("h", value, low, power_of_two(high), log=True, step=2**0.125, **words)
 
     def _value_at(self, notch: int) -> float:
         value = super()._value_at(notch)
