@@ -1,76 +1,21 @@
 """What each method pays for its accuracy."""
 
-import math
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from epiwidgets.errors import InputError, positive_number, quote, unknown
 from epiwidgets.methods.catalogue import Method, get_method
-from epiwidgets.models.inputs import Floats, Values
+from epiwidgets.models.inputs import Values
 from epiwidgets.models.model import Model
-from epiwidgets.solvers.limits import check_steps
-from epiwidgets.solvers.plan import Plan
-from epiwidgets.solvers.results import Run
 from epiwidgets.solvers.settings import AUTO, can_adapt
-from epiwidgets.solvers.studies.ladder import step_ladder
-from epiwidgets.solvers.studies.problem import Problem, distance, falling, pose, thinned
-from epiwidgets.solvers.studies.reference import Reference, round_off_floor
-from epiwidgets.solvers.times import grid
+from epiwidgets.solvers.studies.bench import Bench, Curve
+from epiwidgets.solvers.studies.problem import falling, pose
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CHECKPOINTS = 257
-_FEWEST_STEPS = 8
-_TOLERANCES = tuple(10.0**-digits for digits in range(2, 14))
-_MOST_EVALUATIONS = 500_000  # of a run, after which a default ladder ends
-_TIMINGS = 5
-_LONG_ENOUGH = 0.02  # seconds spent timing one run
 _MEASURES = ("evaluations", "seconds")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Curve:
-    """One method's runs, from the coarsest to the finest. Each array has an entry a run.
-
-    Attributes
-    ----------
-    method : str
-        The method's title.
-    setting : {"step", "tolerance"}
-        What ``settings`` holds.
-    settings, errors, evaluations, jacobians : ndarray
-    seconds : ndarray
-        The best of up to five timings, without compilation; NaN if not timed.
-    """
-
-    method: str
-    setting: str
-    settings: Floats
-    errors: Floats
-    evaluations: Floats
-    jacobians: Floats
-    seconds: Floats
-
-    def _cost(self, error: float, measure: str) -> float:
-        costs = getattr(self, measure)
-        # A run counts only if no finer one is worse than the target: the rest is luck.
-        good = np.logical_and.accumulate(self.errors[::-1] <= error)[::-1]
-        if not good.any():
-            return math.inf
-        first = int(good.argmax())
-        pair = slice(first - 1, first + 1)
-        if first == 0 or self.errors[first] == 0 or not self.errors[first - 1] < 1e4 * error:
-            return float(costs[first])
-        logs = np.interp(-math.log(error), -np.log(self.errors[pair]), np.log(costs[pair]))
-        return float(np.exp(logs))
-
-    def __repr__(self) -> str:
-        return f"<{self.method}: {len(self.settings)} runs>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,7 +118,7 @@ def work_precision(
         "step": None if steps is None else falling("steps", steps, problem.t_end),
         "tolerance": None if tolerances is None else falling("tolerances", tolerances, 1.0),
     }
-    bench = _Bench(problem, iteration, bool(timed))
+    bench = Bench(problem, iteration, bool(timed))
     curves: list[Curve] = []
     for method in chosen:
         title = "Default solver" if method is None else method.title
@@ -182,60 +127,3 @@ def work_precision(
         setting = "tolerance" if method is None or can_adapt(method) else "step"
         curves.append(bench.curve(method, title, setting, given[setting]))
     return WorkPrecision(tuple(curves), bench.floor(100))
-
-
-class _Bench:
-    """Runs methods on one problem, keeping the exact values for grids that come again."""
-
-    def __init__(self, problem: Problem, iteration: str, timed: bool) -> None:
-        self._problem, self._iteration, self._timed = problem, iteration, timed
-        reference = Reference(problem, np.linspace(0, problem.t_end, _CHECKPOINTS))
-        self._size, self._doubt = abs(reference.values()).max(), reference.error()
-        self._exact: dict[bytes, Floats] = {}
-
-    def floor(self, steps: int) -> float:
-        return float(round_off_floor(self._doubt, self._size, steps))
-
-    def curve(self, method: Method | None, title: str, setting: str, given: Floats | None) -> Curve:
-        ladder: Iterable[float] = _TOLERANCES if given is None else given
-        if given is None and method is not None and setting == "step":
-            ladder = step_ladder(self._problem.t_end / _FEWEST_STEPS, method.order)
-        problem, rows = self._problem, []
-        # Counters would be work that the error does not judge.
-        outputs = [*problem.model.compartments, *filter(None, [problem.quantity])]
-        for value in ladder:
-            options = {"method": method or AUTO, "iteration": self._iteration, setting: value}
-            run = problem.solve(times=self._own_times(options), outputs=outputs, **options)
-            error = self._error(run)
-            seconds = self._time(problem.plan(times=[problem.t_end], outputs=outputs, **options))
-            rows.append((value, error, run.evaluations, run.jacobians, seconds))
-            finished = error <= self.floor(run.steps) or run.evaluations > _MOST_EVALUATIONS
-            if given is None and finished:
-                break
-        return Curve(title, setting, *np.array(rows, dtype=float).T)
-
-    def _own_times(self, options: dict[str, Any]) -> Floats | str:
-        """Other output times would cost a method steps, or judge it by its interpolation."""
-        if "step" not in options:
-            return "steps"
-        problem, step = self._problem, options["step"]
-        check_steps(problem.model, options["method"], step, problem.t_end, 1)
-        return thinned(grid(0.0, problem.t_end, step, problem.inputs.days[0]), _CHECKPOINTS)
-
-    def _error(self, run: Run) -> float:
-        if not run.ok:
-            return math.inf
-        places = thinned(np.unique(run.t, return_index=True)[1], _CHECKPOINTS)
-        times = run.t[places]
-        if times.tobytes() not in self._exact:
-            self._exact[times.tobytes()] = Reference(self._problem, times).values()
-        values = self._problem.measure(run)[places]
-        return float(distance(values, self._exact[times.tobytes()]).max())
-
-    def _time(self, plan: Plan) -> float:
-        timings: list[float] = []
-        while self._timed and len(timings) < _TIMINGS and sum(timings) < _LONG_ENOUGH:
-            started = time.perf_counter()
-            plan.run(self._problem.params, self._problem.initial)
-            timings.append(time.perf_counter() - started)
-        return min(timings, default=math.nan)
