@@ -40,7 +40,9 @@ def populated(scenario: Scenario, population: float) -> Scenario:
     model, infectious = scenario.model, 1.0
     for expression, series in scenario.data.items():
         if expression in (usual_expression(model, m) for m in ("current", "new", "cumulative")):
-            infectious = max(float(series.dropna().iloc[0]), 1.0)
+            counts = series.dropna()
+            if scenario.origin is not None or counts.index[0] <= 1:  # a count of the start
+                infectious = max(float(counts.iloc[0]), 1.0)
     if population <= infectious:
         raise InputError(
             f"The population, {population:,.10g}, must exceed the first count, {infectious:,.10g}."

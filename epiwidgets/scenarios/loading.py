@@ -131,6 +131,7 @@ def _series(saved: Any) -> tuple[str, pd.Series]:
         np.nan if value is None else finite_number(f"A value of {what}", value)
         for value in _part(saved, "values", list, [])
     ]
+    index: pd.Index
     if "dates" in saved:
         index = _dates(what, _part(saved, "dates", list, []))
     else:
@@ -141,12 +142,12 @@ def _series(saved: Any) -> tuple[str, pd.Series]:
     series = pd.Series(values, index=index, name=_part(saved, "name", str, None), dtype=float)
     notes = {key: _part(saved, key, str, None) for key, kind in SERIES_NOTES.items() if kind is str}
     population = saved.get("population")
-    series.attrs = {
+    series.attrs.update(
         **notes,
-        "population": None if population is None else finite_number("population", population),
-        "simulated": _part(saved, "simulated", bool, False),
-        "warnings": flags(series.dropna(), notes["meaning"]),
-    }
+        population=None if population is None else finite_number("population", population),
+        simulated=_part(saved, "simulated", bool, False),
+        warnings=flags(series.dropna(), notes["meaning"]),
+    )
     return saved["expression"], series
 
 

@@ -25,6 +25,18 @@ def run_to_draw(scenario: Scenario) -> "Run":
     return scenario.solve(np.append(np.arange(0.0, scenario.t_end, spacing), scenario.t_end))
 
 
+def peak_of(scenario: Scenario, run: "Run") -> tuple[float, float]:
+    """Return the most cases at once and when, looking between the drawn times if steps adapt."""
+    cases = scenario.model.cases
+    top = int(run[cases].argmax())
+    if not run.ok:
+        return math.nan, math.nan
+    if not scenario._solver.settings.step and 0 < top < len(run.t) - 1:
+        run = scenario.solve(np.linspace(run.t[top - 1], run.t[top + 1], 65))
+        top = int(run[cases].argmax())
+    return float(run[cases][top]), float(run.t[top])
+
+
 class Comparison(NamedTuple):
     """One observed series, and the model's values at its rows."""
 

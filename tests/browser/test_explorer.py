@@ -76,6 +76,16 @@ def test_showing_and_dragging_keep_exact_values_and_the_same_elements(notebook):
     assert out.overflow() == 0
 
 
+def test_ticks_keep_their_labels_when_the_axis_changes(notebook):
+    out = notebook.run("w = ew.LiveChart('sir'); w", charts=1)
+    for change in ("w._log.value = True", "w.state.update(model='siqr')", "w._log.value = False"):
+        with out.changing():
+            notebook.execute(change)
+        out.settle()
+        meant = notebook.value("[*w._chart.x.ticks.values(), *w._chart.y.ticks.values()]")
+        assert sorted(out.locator(".tick text").all_text_contents()) == sorted(meant)
+
+
 def test_a_downloaded_scenario_can_be_uploaded_and_a_damaged_one_is_refused(notebook, tmp_path):
     out = notebook.run("w = ew.Explorer('seird', parts=['save']); w", charts=1)
     with notebook.page.expect_download() as download:

@@ -3,6 +3,7 @@ import threading
 from xml.etree import ElementTree
 
 import bqplot as bq
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -162,6 +163,16 @@ def test_a_handler_shows_bad_input_and_also_raises_a_bug():
     with panel._guard():
         pass
     assert not panel._message.value
+
+
+def test_a_notice_stands_only_while_something_compiles():
+    panel = Panel()
+    double = numba.njit(lambda x: 2 * x)
+    for expected in (True, False):
+        with panel._guard():
+            double(1.0)
+            assert ("Compiling" in panel._message.value) is expected
+        assert not panel._message.value
 
 
 def test_a_job_stops_and_its_errors_are_shown_and_raised():

@@ -57,6 +57,26 @@ def test_the_summary_holds_the_rounded_results():
     assert text == "Explorer(sir, R₀=4, Peak=404, Final size=980)"
 
 
+def test_the_peak_is_found_between_the_drawn_times():
+    chart = ew.LiveChart("sir", t_end=400)
+    assert "Peak=404," in repr(chart)  # 1000 - 250 (1 + ln 3.996) = 403.7
+    assert curve(chart, "I").y.max() < 403.5
+
+
+def test_a_curve_far_above_the_data_does_not_flatten_them():
+    chart = ew.LiveChart("sir", data="poland_influenza")
+    assert curve(chart, "I").y.max() > 1e7
+    assert chart._chart.y.scale.max < 5e5
+
+
+def test_without_local_files_no_tab_takes_a_path():
+    tabs = ew.Explorer(parts=["data", "save"], local_files=False)._tabs
+    assert not tabs.select("Data")._local_files
+    page = tabs.select("Save and open")
+    page._open.click()
+    assert "out of reach" in page._message.error_text
+
+
 def test_a_run_that_is_refused_leaves_the_last_good_one():
     explorer = ew.Explorer("sir", method="rk4")
     scenario, run = explorer.state.scenario, explorer.state.run

@@ -97,6 +97,6 @@ def one_rate_fewer(answer: Any) -> None:
         best_rmse(sir, ["beta", "gamma"]),
         mistakes=[
             (best_rmse(siqr, ["beta", "gamma", "delta"]), "That is siqr's. Choose SIR first."),
-            (rmse(compare_with_data(sir)), "That is the RMSE before the fit. Press Fit."),
+            (rmse(compare_with_data(sir)) or 0.0, "That is the RMSE before the fit. Press Fit."),
         ],
     )

@@ -71,13 +71,16 @@ class Axis:
             ticks = date_ticks(low, high, self._most_ticks - 1, self.calendar)
         else:
             ticks = linear_ticks(low, high, self._most_ticks)
-        self.ticks = ticks
+        if ticks != self.ticks:
+            # Labels go first, in a message of their own: bqplot writes a new tick a frame later,
+            # but with the labels that it had when the tick arrived.
+            labels = self.ticks | ticks
+            self.widget.tick_labels = {_as_javascript(at): text for at, text in labels.items()}
+            self.widget.tick_values = np.array(list(ticks), dtype=float)
+            self.ticks = ticks
         margin = _MARGIN * (high - low) if roomy else 0.0
         with self.scale.hold_sync():
             self.scale.min, self.scale.max = low - margin, high + margin
-        with self.widget.hold_sync():
-            self.widget.tick_values = np.array(list(ticks), dtype=float)
-            self.widget.tick_labels = {_as_javascript(at): text for at, text in ticks.items()}
 
     def _range(self, positions: Iterable[np.ndarray], roomy: bool) -> tuple[float, float]:
         filled = [array for array in positions if array.size]

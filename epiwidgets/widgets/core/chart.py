@@ -134,4 +134,6 @@ class Chart(w.VBox):
 def _swatch(layer: Layer) -> str:
     if isinstance(layer, Curve | Rule):
         return layer.style
-    return "points" if isinstance(layer, Points) else "area"
+    if isinstance(layer, Points):
+        return "rings" if layer.hollow else "points"
+    return "area"

@@ -79,8 +79,8 @@ class Tabs(w.VBox):
         for button in self._buttons.values():
             button.on_click(self._clicked)
         self._guard = guard
-        bar = w.HBox(list(self._buttons.values()), _dom_classes=["ew-tab-bar"])
-        super().__init__([bar], _dom_classes=["ew-tabs"])
+        self._bar = w.HBox(list(self._buttons.values()), _dom_classes=["ew-tab-bar"])
+        super().__init__([self._bar], _dom_classes=["ew-tabs"])
         self.select(next(iter(pages)))
 
     def _clicked(self, button: w.Button) -> None:
@@ -99,7 +99,7 @@ class Tabs(w.VBox):
             if hasattr(page, "_set_in_sight"):
                 page._set_in_sight(name == title)
         self.selected = title
-        self.children = (self.children[0], self.pages[title])
+        self.children = (self._bar, self.pages[title])
         return self.pages[title]
 
     def close(self) -> None:

@@ -12,11 +12,14 @@ from epiwidgets.widgets.core.text import plain
 class Message(w.HTML):
     """One error, any number of warnings and one note, each set and cleared by itself."""
 
+    value: str
+
     def __init__(self) -> None:
         super().__init__(_dom_classes=["ew-hidden"])
         self.error_text = ""
         self.warnings: tuple[str, ...] = ()
         self.info_text = ""
+        self._busy_text = ""
 
     def error(self, problem: BaseException | str = "") -> None:
         """Show what went wrong; with no argument, take it away."""
@@ -36,6 +39,11 @@ class Message(w.HTML):
         self.info_text = text
         self._render()
 
+    def busy(self, text: str = "") -> None:
+        """Say what the reader is waiting for, leaving the note alone."""
+        self._busy_text = text
+        self._render()
+
     def clear(self) -> None:
         """Take everything away."""
         self.error_text, self.warnings, self.info_text = "", (), ""
@@ -46,6 +54,7 @@ class Message(w.HTML):
             ("error", "alert", self.error_text),
             *(("warning", "status", warning) for warning in self.warnings),
             ("info", "status", self.info_text),
+            ("info", "status", self._busy_text),
         ]
         html = "".join(
             f'<div class="ew-message ew-{kind}" role="{role}">{plain(text)}</div>'

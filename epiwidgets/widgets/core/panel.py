@@ -14,6 +14,7 @@ from epiwidgets.errors import InputError
 from epiwidgets.widgets.core.layout import close_tree, parts_of
 from epiwidgets.widgets.core.message import Message
 from epiwidgets.widgets.core.text import note, plain
+from epiwidgets.widgets.core.waiting import compiling_notice
 
 _Owned = TypeVar("_Owned", bound=w.Widget)
 
@@ -60,7 +61,7 @@ class Panel(w.VBox):
     def _embed(self, panel: "Panel") -> "Panel":
         """Drop an inner panel's title and its copy of the shared stylesheet."""
         panel._stylesheet.value = f"<style>{panel._css}</style>"
-        panel.children = [part for part in panel.children if part not in panel._header]
+        panel.children = tuple(part for part in panel.children if part not in panel._header)
         panel._header = []
         return panel
 
@@ -76,7 +77,8 @@ class Panel(w.VBox):
             self._message.error()
         self._guards += 1
         try:
-            yield
+            with compiling_notice(self._message):
+                yield
         except InputError as error:
             self._message.error(error)
         except Exception as error:

@@ -156,8 +156,8 @@ class _Reader:
                 yield curve if label is None else replace(curve, label=name or "", colour=None)
         elif isinstance(source, Mapping | pd.DataFrame):
             simulated = bool(getattr(source, "attrs", {}).get("simulated"))
-            for name, item in source.items():
-                yield from self.lines(item, marked(str(name), simulated))
+            for key, item in source.items():
+                yield from self.lines(item, marked(str(key), simulated))
         elif isinstance(source, pd.Series):
             self._index_name = str(source.index.name or self._index_name)
             name = label_of(source) if label is None else marked(label, is_simulated(source))

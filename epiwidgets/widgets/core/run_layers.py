@@ -17,15 +17,12 @@ if TYPE_CHECKING:
 def run_curves(run: "Run", names: Iterable[str] | None = None) -> list[Curve]:
     """Return a curve for each compartment, or for each of the expressions in ``names``."""
     shown = list(run.model.compartments if names is None else names)
-    colours = colours_for([*run.model.compartments, *shown] if _all_plain(run, shown) else shown)
+    colours = colours_for([*run.model.compartments, *shown])
+    treated = {name for name in run.model.compartments if name.endswith("_T")}
+    if not set(shown) & set(run.model.compartments):
+        colours = colours_for(shown)  # alone, new(I) may have the colour of I
     return [
-        Curve(
-            name,
-            run.t,
-            run[name],
-            colours[name],
-            style="dashed" if name.endswith("_T") else "solid",
-        )
+        Curve(name, run.t, run[name], colours[name], style="dashed" if name in treated else "solid")
         for name in shown
     ]
 
@@ -62,7 +59,3 @@ def calendar_of(scenario: Scenario) -> Calendar | None:
     if scenario.origin is None:
         return None
     return Calendar(scenario.origin.date(), DAYS_IN[scenario.model.time_unit])
-
-
-def _all_plain(run: "Run", names: list[str]) -> bool:
-    return all(name in run.model.compartments for name in names)

@@ -1,9 +1,8 @@
-"""Telling the reader why the first widget takes a while."""
+"""Telling the reader why the first use of a solver takes a while."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 
 from IPython import get_ipython
 from IPython.display import display
@@ -14,42 +13,52 @@ from epiwidgets.widgets.core.message import Message
 
 NOTICE = "Compiling the solvers for this computer. It takes some seconds, the first time only…"
 
+_this_thread = threading.local()
 
-class _Notice(event.Listener):
-    """Appears when numba starts compiling, which it does not do if its cache is warm."""
 
-    def __init__(self) -> None:
+class _FirstCompilation(event.Listener):
+    """Hears numba start compiling on this thread, which it does not do if its cache is warm."""
+
+    def __init__(self, announce: Callable[[], object]) -> None:
+        self._announce: Callable[[], object] | None = announce
         self._thread = threading.current_thread()
-        self._message: Message | None = None
-        self._handle: Any = None
 
     def on_start(self, _event: object) -> None:
-        if self._message is None and threading.current_thread() is self._thread:
-            self._message = Message()
-            self._message.info(NOTICE)
-            # Without a text form, nothing of it is left for a check of the notebook to compare.
-            view = self._message._repr_mimebundle_()
-            del view["text/plain"]
-            self._handle = display(view, raw=True, display_id=True)
+        if self._announce is not None and threading.current_thread() is self._thread:
+            announce, self._announce = self._announce, None
+            announce()
 
     def on_end(self, _event: object) -> None:
         pass
 
-    def remove(self) -> None:
-        if self._message is not None:
-            self._handle.update({"text/latex": ""}, raw=True)
-            close_tree(self._message)
-
 
 @contextmanager
-def compiling_notice() -> Iterator[None]:
-    """In a notebook, show a message under the cell for as long as solvers are being compiled."""
-    if getattr(get_ipython(), "kernel", None) is None:
+def compiling_notice(message: Message | None = None) -> Iterator[None]:
+    """Show a notice while solvers compile: in ``message``, or else under the running cell."""
+    if getattr(_this_thread, "listening", False):
         yield
         return
-    notice = _Notice()
-    try:
-        with event.install_listener("numba:compile", notice):
-            yield
-    finally:
-        notice.remove()
+    with ExitStack() as cleanup:
+
+        def announce() -> None:
+            if (place := message or _under_the_cell(cleanup)) is not None:
+                place.busy(NOTICE)
+                cleanup.callback(place.busy)
+
+        _this_thread.listening = True
+        cleanup.callback(setattr, _this_thread, "listening", False)
+        cleanup.enter_context(event.install_listener("numba:compile", _FirstCompilation(announce)))
+        yield
+
+
+def _under_the_cell(cleanup: ExitStack) -> Message | None:
+    if getattr(get_ipython(), "kernel", None) is None:
+        return None
+    message = Message()
+    # With no plain text, a check of the notebook's outputs finds nothing of it to compare.
+    view = message._repr_mimebundle_()
+    del view["text/plain"]
+    handle = display(view, raw=True, display_id=True)
+    cleanup.callback(close_tree, message)
+    cleanup.callback(handle.update, {"text/latex": ""}, raw=True)
+    return message

@@ -27,7 +27,6 @@ _TABS = {
 }
 # Imported when their tab is first opened: the equations need SymPy, which is slow to load.
 _LATE_WIDGETS = {
-    "data": "DataPicker",
     "equations": "ModelView",
     "editor": "ModelEditor",
     "interventions": "Interventions",
@@ -54,7 +53,8 @@ class Explorer(Panel):
     title
         A heading.
     local_files
-        Whether "Save and open" may use files where the kernel runs, besides downloads and uploads.
+        Whether paths may be typed, to use files where the kernel runs. Downloads and uploads
+        work either way.
     **presets
         Any arguments of `Scenario`: ``params``, ``initial``, ``t_end``, ``method``, ``data``, ….
 
@@ -74,7 +74,10 @@ class Explorer(Panel):
         }
         .ew-panel.ew-explorer .ew-choices > * { flex: 1 1 240px; gap: 4px; }
         .ew-explorer .ew-side .widget-box.ew-dials {
-          max-height: 400px; overflow: hidden auto; padding-right: 6px; scrollbar-width: thin;
+          max-height: 436px; overflow: hidden auto; padding-right: 6px; scrollbar-width: thin;
+          /* A shadow at the foot says that there is more, until the end scrolls over it. */
+          background: linear-gradient(var(--ew-paper) 0 0) bottom / 100% 16px no-repeat local,
+            linear-gradient(transparent, var(--ew-border)) bottom / 100% 14px no-repeat;
         }
         .ew-explorer .ew-side .ew-dials > * { flex: none; }
         @container (width < 732px) {
@@ -125,6 +128,10 @@ class Explorer(Panel):
     def _page(self, part: str) -> Panel:
         if part == "fit":
             return FitButton(self.state, free=self._free)
+        if part == "data":
+            from epiwidgets.widgets.data.data_picker import DataPicker
+
+            return DataPicker(self.state, local_files=self._local_files)
         if part == "save":
             from epiwidgets.widgets.explorer.save_panel import SavePanel
 

@@ -55,7 +55,7 @@ class FitButton(Panel):
     """
 
     _css = (
-        ".ew-panel .ew-free { flex-wrap: wrap; gap: 2px 16px; align-items: center; flex: 1 1 0; }"
+        ".ew-panel .ew-free { flex-wrap: wrap; gap: 2px 16px; align-items: center; flex: 1 1 0 }"
         ".ew-free > * { align-items: center; gap: 6px; }"
         ".ew-panel .ew-free .widget-text { width: 104px; height: 22px; }"
         ".ew-panel .ew-free .widget-text input { height: 22px; padding: 0 6px; font-size: 12px; }"
@@ -86,13 +86,13 @@ class FitButton(Panel):
         self._fit = styled(self._button("Fit", self.start, button_style="primary"), "ew-fit")
         self._undo = self._button("Undo", self._restore, disabled=True)
         self._job = Job(self._message, disable=[self._loss, self._optimiser, self._seed])
-        self._hint = w.HTML(note("Choose some data first."))
+        self._hint = w.HTML(note("There are no data to fit yet."))
         self._seen = self._written = self.state.scenario
         self._before: Scenario | None = None
         self._show(
-            row(w.HTML(note("Free")), self._free),
-            row(self._optimiser, self._loss, self._seed),
-            row(self._fit, self._undo, self._hint, self._job),
+            row(self._fit, self._undo, w.HTML(note("Free")), self._free),
+            row(self._optimiser, self._loss, self._seed, self._hint),
+            self._job,
         )
         self._watch(self.state, self._refresh)
         self._refresh()

@@ -71,7 +71,7 @@ class LiveChart(Panel):
         for name in self._curves:
             read_quantity(self.state.scenario.model, name)
         self._log = w.Checkbox(bool(log), description="Log scale", indent=False)
-        self._chart = Chart(height=345)
+        self._chart = Chart(height=365)
         self._chart.y.decades = 9
         top = styled(row(self._chart.legend, self._log), "ew-chart-top")
         self._chart.children = (top, self._chart.figure)
@@ -129,7 +129,7 @@ class LiveChart(Panel):
         run, observed = self.state.run, scenario._observations.series
         names = list(dict.fromkeys([*(self._names or scenario.model.compartments), *observed]))
         colours = colours_for([*scenario.model.compartments, *observed, *names])
-        at_rows = {seen.expression: (seen, values) for seen, values in comparisons}
+        at_rows = {compared.observed.expression: compared for compared in comparisons}
         curves = []
         for curve in run_curves(run, names):
             # What is new depends on the time between outputs, and the drawn run's is arbitrary.
@@ -140,7 +140,9 @@ class LiveChart(Panel):
             elif counts_new(curve.label):
                 daily = scenario.solve()
                 curve = replace(curve, x=daily.t[1:], y=daily[curve.label][1:])
-            curves.append(replace(curve, colour=colours[curve.label]))
+            compared = at_rows.get(curve.label)
+            runs_off = compared is not None and not self._log.value and _dwarfs_data(compared)
+            curves.append(replace(curve, colour=colours[curve.label], scaled=not runs_off))
         return curves
 
     def _summary(self) -> str:
@@ -154,6 +156,12 @@ class LiveChart(Panel):
             ends = zip(scenario.model.compartments[:3], self.state.run.states[-1], strict=False)
             figures = [f"{name}({scenario.t_end:g})={np.round(end, 3):.3g}" for name, end in ends]
         return ", ".join([scenario.model.id, *figures])
+
+
+def _dwarfs_data(compared: Comparison) -> bool:
+    """Whether a curve had better run off the top of the chart than flatten its data."""
+    highest = np.fmax.reduce(compared.observed.y)
+    return bool(np.fmin.reduce(compared.modelled) < highest < np.fmax.reduce(compared.modelled) / 5)
 
 
 def _has_quantity(scenario: Scenario, name: str) -> bool:

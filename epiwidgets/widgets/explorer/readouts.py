@@ -5,6 +5,7 @@ import math
 from epiwidgets.errors import InputError
 from epiwidgets.models.reproduction import r0
 from epiwidgets.models.schedule import Schedule
+from epiwidgets.scenarios.readouts import peak_of
 from epiwidgets.scenarios.scenario import Scenario
 from epiwidgets.solvers.outcomes import outcomes
 from epiwidgets.solvers.results import Run
@@ -18,8 +19,9 @@ def epidemic_tiles(scenario: Scenario, run: Run, rmse: float | None) -> list[Til
     found = [_r0_tile(scenario)] if model.flows else []
     result = outcomes(run)
     if model.flows:
-        detail = f"{unit} {format_number(result.peak_day)}"
-        found.append(Tile("Peak", result.peak, detail, f"The most in {model.cases} at once"))
+        peak, when = peak_of(scenario, run)
+        detail = f"{unit} {format_number(when)}"
+        found.append(Tile("Peak", peak, detail, f"The most in {model.cases} at once"))
     if result.total_infected is not None:
         share = result.total_infected / (float(run["N"][0]) or math.nan)
         detail = f"{format_number(100 * share)}% of N"

@@ -32,6 +32,12 @@ _WAITING_LINK = '<a class="ew-download" aria-disabled="true" style="opacity: 0.5
 class SavePanel(Panel):
     """Downloads and uploads, and with ``local_files`` also files in the kernel's folder."""
 
+    # The stock button appends a count of files, which here is always 0.
+    _css = (
+        ".ew-panel .widget-upload.ew-upload { font-size: 0; }"
+        ".ew-upload::after { content: 'Upload a scenario'; font-size: 13px; vertical-align: top; }"
+    )
+
     def __init__(self, state: State, chart: Chart, *, local_files: bool = True) -> None:
         super().__init__()
         self.state, self._chart = state, chart
@@ -39,7 +45,9 @@ class SavePanel(Panel):
             description="Save", options=[(title, kind) for kind, (title, _) in _KINDS.items()]
         )
         self._link = w.HTML()
-        self._upload = w.FileUpload(accept=".json", description="Upload", layout={"width": "auto"})
+        self._upload = w.FileUpload(
+            accept=".json", description="Upload", _dom_classes=["ew-upload"]
+        )
         self._name = w.Text("scenario.json", description="File")
         self._save = self._button("Save", self._write)
         self._open = self._button("Open", self._read)
@@ -49,7 +57,7 @@ class SavePanel(Panel):
         set_visible(local, local_files)
         self._local_files = local_files
         self._show(
-            row(self._kind, self._link, self._upload, w.HTML(note("a scenario of up to 10 MB"))),
+            row(self._kind, self._link, self._upload, w.HTML(note("up to 10 MB"))),
             local,
         )
         self._watch(self._kind, self._kind_chosen)
