@@ -96,6 +96,7 @@ def test_an_oscillator_runs_through_negative_values():
         ("R -> S: omgea*R; omega = 1", "Did you mean omega"),
         ("R -> S: R.__class__", "attributes"),
         ("R -> S: xi(t)*R", r"Add a line 'xi\(t\) ="),
+        ("R -> S: lossR; loss = 2*t", r"Did you mean loss\*R"),
         ("R -> S: eval(R)", "Unknown function"),
         ("R -> S: k while I > 0", "while R > 0"),
         ("import os", "Cannot read"),

@@ -28,6 +28,9 @@ def check_new_names(rate: Expr, source: str | None, scope: Scope, unused: list[s
         factors = _factors(name, scope.compartments)
         if (lacks_source and source in factors) or len(set(factors) & set(scope.compartments)) > 1:
             meant = "*".join(factors)
+        for left, right in _halves(name, scope):
+            if left in unused or (lacks_source and source in (left, right)):
+                meant = f"{left}*{right}"
         if name == "e" and any(_is_power_of_e(node) for node in walk(rate)):
             meant = "exp(…)"
         if meant:
@@ -41,6 +44,13 @@ def _nearest(name: str, unused: list[str]) -> str | None:
     by_lower_case = {other.lower(): other for other in unused}
     close = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.75)
     return by_lower_case[close[0]] if close else None
+
+
+def _halves(name: str, scope: Scope) -> list[tuple[str, str]]:
+    """Return the ways to read ``name`` as two known names with the ``*`` left out."""
+    known = {*scope.compartments, *scope.definitions}
+    cuts = ((name[:cut], name[cut:]) for cut in range(1, len(name)))
+    return [(left, right) for left, right in cuts if left in known and right in known]
 
 
 def _is_power_of_e(node: Expr) -> bool:

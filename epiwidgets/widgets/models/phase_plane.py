@@ -21,6 +21,7 @@ from epiwidgets.widgets.explorer.parameter_panel import ParameterPanel
 from epiwidgets.widgets.models.field_layers import Window, field_layers, window_around
 
 _MOST_TRAILS = 6
+_POINTS = 1500  # a spiral needs more than a chart over time does
 
 
 class PhasePlane(Panel):
@@ -116,7 +117,10 @@ class PhasePlane(Panel):
         self._refresh()
 
     def _path(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.state.run[self._plane.x], self.state.run[self._plane.y]
+        scenario, run = self.state.scenario, self.state.run
+        if not (scenario._solver.settings.step or scenario.model.districts):
+            run = scenario.solve(np.linspace(0, scenario.t_end, _POINTS))
+        return run[self._plane.x], run[self._plane.y]
 
     def _refresh(self) -> None:
         scenario = self.state.scenario
