@@ -1,0 +1,159 @@
+"""Exercises of lesson 5, Runge-Kutta methods."""
+
+from typing import Any
+
+from epiwidgets.course.checks import expect_close, expect_function, expect_step
+from epiwidgets.course.exercises import Wrong, define
+
+
+@define(
+    "5.1",
+    hint="The second slope is taken half a step on, both in $t$ and in $y$.",
+    explanation=r"""
+        Half an Euler step leads to the trial point $(t + h/2,\ y + hk_1/2)$. The real step starts
+        from $y$ again and follows the slope found there for the whole of $h$. Forgetting to move
+        $t$ does no harm in the SIR model, whose $f$ ignores $t$, but costs an order as soon as a
+        rate varies with the season.
+    """,
+    solution="""
+        def midpoint_step(f, t, y, h):
+            k1 = f(t, y)
+            k2 = f(t + h / 2, y + h / 2 * k1)
+            return y + h * k2
+    """,
+    wrong={
+        "def midpoint_step(f, t, y, h): return y + h * f(t, y + h / 2 * f(t, y))": "depends on t",
+        "def midpoint_step(f, t, y, h): return y + h * f(t + h, y + h * f(t, y))": "first order",
+    },
+)
+def midpoint(step: Any) -> str:
+    return expect_step(step, "midpoint")
+
+
+@define(
+    "5.2",
+    hint="Put $c = 1/4$ into the second order condition, and then use the first.",
+    explanation=r"""
+        From $b_2 c = 1/2$ we get $b_2 = 2$, and then $b_1 = 1 - b_2 = -1$. A negative weight is
+        allowed. Both slopes lie in the first half of the step, so the method must extrapolate
+        from them to reach the slope in the middle.
+    """,
+    solution="b1, b2 = -1, 2",
+    wrong={"b1, b2 = 3 / 4, 1 / 4": "first order", "b1, b2 = 1, 2": "add up"},
+)
+def weights(first: Any, second: Any) -> str:
+    expect_close([first, second], [first, second], what="The pair of weights")
+    total = float(first) + float(second)
+    if abs(total - 1) > 1e-3:
+        raise Wrong(
+            f"Your weights add up to {total:.4g}. Unless they add up to 1, nothing converges."
+        )
+    if abs(float(second) / 4 - 1 / 2) > 1e-3:
+        raise Wrong(f"Your b₂c is {float(second) / 4:.4g}, not 1/2, so the method is first order.")
+    return "Both conditions hold. Nothing requires a weight to be positive."
+
+
+@define(
+    "5.3",
+    hint="Each stage starts from `y` and follows the slope just before it: $h/2$, $h/2$, then $h$.",
+    explanation=r"""
+        Row $i$ of the tableau gives the time $t + c_i h$ and the trial state of stage $i$. Each
+        row has one entry that is not zero, so each stage uses only the slope before it. The last
+        row gives the weights $1/6$, $1/3$, $1/3$ and $1/6$.
+    """,
+    solution="""
+        def rk4_step(f, t, y, h):
+            k1 = f(t, y)
+            k2 = f(t + h / 2, y + h / 2 * k1)
+            k3 = f(t + h / 2, y + h / 2 * k2)
+            k4 = f(t + h, y + h * k3)
+            return y + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+    """,
+    wrong={
+        """
+        def rk4_step(f, t, y, h):
+            k1 = f(t, y)
+            k2 = f(t + h / 2, y + h / 2 * k1)
+            k3 = f(t + h / 2, y + h / 2 * k2)
+            k4 = f(t + h, y + h * k3)
+            return y + h / 4 * (k1 + k2 + k3 + k4)
+        """: "second order"
+    },
+)
+def classical(step: Any) -> str:
+    return expect_step(step, "rk4")
+
+
+@define(
+    "5.4",
+    hint="With $p = 4$, the change between the runs is $2^4 - 1$ times the error that is left.",
+    explanation=r"""
+        The change is $0.327$, so the error is about $0.327/15 = 0.0218$. The values rise as the
+        step falls, so the exact one lies further up: $387.056 + 0.022 = 387.078$. These are the
+        first two rows of the table for `rk4`, and the exact value is $387.085$. The estimate is a
+        quarter too small, because a step of a day is not yet short.
+    """,
+    solution="""
+        estimate = (387.056 - 386.729) / 15
+        extrapolated = 387.056 + estimate
+    """,
+    wrong={
+        "estimate = 0.109; extrapolated = 387.165": "order 2",
+        "estimate = 0.0218; extrapolated = 387.034": "wrong way",
+    },
+)
+def richardson(estimate: Any, extrapolated: Any) -> str:
+    coarse, fine = 386.729, 387.056
+    change = fine - coarse
+    mistakes = [
+        (change, "That is the change between the runs. The finer one's error is much smaller."),
+        (change / 3, "Dividing by 3 is right for order 2. Here p = 4."),
+        (change / 16, "Divide by 2ᵖ − 1, not by 2ᵖ."),
+    ]
+    expect_close(estimate, change / 15, what="The estimate", rtol=0.015, mistakes=mistakes)
+    backwards = "You corrected the wrong way. Go on in the direction in which the values moved."
+    expect_close(
+        extrapolated,
+        fine + change / 15,
+        what="The extrapolated value",
+        rtol=0,
+        atol=6e-4,
+        mistakes=[(fine - change / 15, backwards)],
+    )
+    return "The exact value is 387.085, so extrapolation removes three quarters of the error."
+
+
+@define(
+    "5.5",
+    hint="Compute the factor by which the step changes, and limit that with `min` and `max`.",
+    explanation=r"""
+        The estimate is the local error of the fourth-order answer, which goes as $h^5$, so the
+        exponent is $1/5$. The limits keep one estimate that happens to be near zero from sending
+        the solver far ahead. The library's `dopri5` uses these same numbers.
+    """,
+    solution="""
+        def next_step(h, E, tol):
+            factor = 0.9 * (tol / E) ** (1 / 5)
+            return h * min(10, max(0.2, factor))
+    """,
+    wrong={
+        "def next_step(h, E, tol): return 0.9 * h * (tol / E) ** (1 / 4)": "q + 1",
+        "def next_step(h, E, tol): return 0.9 * h * (tol / E) ** (1 / 5)": "limit",
+    },
+)
+def step_control(function: Any) -> str:
+    def rule(exponent: float, safety: float = 0.9, least: float = 0.2, most: float = 10) -> Any:
+        return lambda h, error, tol: h * min(most, max(least, safety * (tol / error) ** exponent))
+
+    expect_function(
+        function,
+        rule(1 / 5),
+        [(0.5, 1e-4, 1e-6), (2.0, 1e-7, 1e-6), (1.0, 1e-16, 1e-6), (1.0, 1.0, 1e-6)],
+        mistakes=[
+            (rule(1 / 4), "The local error of order q goes as h to the power q + 1."),
+            (rule(-1 / 5), "A large error must shorten the step: the ratio is upside down."),
+            (rule(1 / 5, safety=1), "The safety factor is missing."),
+            (rule(1 / 5, least=0, most=1e9), "Now limit the step to between h/5 and 10h."),
+        ],
+    )
+    return "An estimate 32 times the tolerance only halves the step, before the safety factor."
