@@ -32,13 +32,15 @@ _NOTHING_CHOSEN = "No method is switched on. Press one of the chips, or add a me
 _LAB_CSS = (
     ".ew-lab .ew-split > .ew-chart > .ew-legend { min-height: 22px; }"
     ".ew-lab.ew-panel > .ew-column > .ew-controls {"
-    " grid-template-columns: repeat(auto-fit, minmax(min(180px, 100%), 1fr)); }"
+    " grid-template-columns: repeat(auto-fit, minmax(min(200px, 100%), 1fr)); }"
     ".ew-lab.ew-panel .ew-row { align-items: flex-end; }"
     ".ew-lab .widget-toggle-buttons { margin: 0; }"
     ".ew-lab.ew-panel .widget-toggle-buttons .jupyter-button { margin-bottom: 0; }"
     ".ew-lab .jupyter-button.mod-active:not(.ew-key) { box-shadow: none; color: var(--ew-text);"
     " border-color: var(--ew-accent);"
     " background: color-mix(in srgb, var(--ew-accent) 18%, var(--ew-paper)); }"
+    # A figure that is out of sight keeps its old width when the page narrows.
+    ".ew-lab .bqplot.figure { overflow: hidden; }"
     ".ew-lab .widget-htmlmath-content { flex: 1; }"
 )
 

@@ -56,8 +56,10 @@ def window_around(methods: Iterable[Method]) -> Window:
 def _region_layers(method: Method, colour: str, window: Window) -> list[Layer]:
     wider = Window(window.centre, 1.05 * window.half)  # the axes add a margin
     region = method.stability_region(real=wider.real, imaginary=wider.imaginary)
+    # Regions that fill the window would turn muddy where they overlap.
+    opacity = 0.07 if method.is_a_stable else 0.16
     return [
-        *(Shape("", z.real, z.imag, colour, opacity=0.16) for z in region.outlines),
+        *(Shape("", z.real, z.imag, colour, opacity=opacity) for z in region.outlines),
         *(Curve("", z.real, z.imag, colour, width=1.75) for z in region.boundary),
     ]
 

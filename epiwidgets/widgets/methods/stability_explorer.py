@@ -175,7 +175,7 @@ def _spells(t: np.ndarray, unstable: np.ndarray) -> list[Band]:
             -1e149,
             1e149,
             _ALARM,
-            opacity=0.09,
+            opacity=0.07,
             scaled=False,
         )
         for first, last in edges.reshape(-1, 2)
@@ -183,8 +183,7 @@ def _spells(t: np.ndarray, unstable: np.ndarray) -> list[Band]:
 
 
 def _dots(z: np.ndarray, unstable: np.ndarray, window: Window) -> list[Points]:
-    """Draw each kind of eigenvalue. Those beyond the window are pinned to its edge."""
-    known = np.isfinite(z)
+    """Draw each kind of eigenvalue. Decaying ones beyond the window are pinned to its edge."""
     inside = window.holds(z)
     kinds = [
         ("Decaying", inside & (z.real <= 0) & ~unstable, INK, "circle", 30),
@@ -192,7 +191,7 @@ def _dots(z: np.ndarray, unstable: np.ndarray, window: Window) -> list[Points]:
         ("Unstable", inside & unstable, _ALARM, "diamond", 60),
         (
             "Off the chart",
-            known & ~inside,
+            ~inside & (z.real < 0),
             _ALARM if unstable[~inside].any() else INK,
             "square",
             60,

@@ -26,6 +26,7 @@ _HELD = (
     "The field holds the other compartments at their exact values. A stage moves them too, so its "
     "slope may differ from the dashes around it."
 )
+_LONGEST_BESIDE = 260  # characters of LaTeX
 _NOISE = 1e-12  # of the solution's size
 
 
@@ -76,10 +77,11 @@ class StepMicroscope(CloseUp):
         self._labels = Labels(self._chart)
         self._formula, self._table, self._tiles = w.HTMLMath(), w.HTML(), w.HTML()
         dials = controls(self._step, self._start_time, self._revealed, choice.corrections)
-        side = styled(column(self._overview, self._formula, self._table), "ew-side")
+        self._beside, self._below = column(), column()
+        side = styled(column(self._overview, self._beside, self._table), "ew-side")
         main = styled(column(self._chart, self._tiles), "ew-main")
         self._start(
-            [column(choice, dials), side_by_side(main, side)],
+            [column(choice, dials), side_by_side(main, side), self._below],
             [choice, self._step, self._start_time, self._revealed],
             sliders,
         )
@@ -133,6 +135,9 @@ class StepMicroscope(CloseUp):
         )
         set_visible(self._revealed, count > 1)
         aliases = note(f"Also called {', '.join(method.aliases)}.") if method.aliases else ""
+        is_narrow = isinstance(method, Tableau) and len(method.latex) < _LONGEST_BESIDE
+        self._beside.children = [self._formula] if is_narrow else []
+        self._below.children = [] if is_narrow else [self._formula]
         self._formula.value = f"$${method.latex}$${aliases}"
 
     def _stage_table(self, stages: list[Stage]) -> str:
