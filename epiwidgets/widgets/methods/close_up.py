@@ -81,19 +81,25 @@ class Labels:
         )
         chart.add_mark(self.mark)
 
-    def show(self, labels: Sequence[tuple[str, float, float, str]]) -> None:
+    def show(
+        self,
+        labels: Sequence[tuple[str, float, float, str]],
+        avoid: Sequence[tuple[float, float]] = (),
+    ) -> None:
         """Put each (text, x, y, colour) just above its point, or below if that place is taken."""
         across, up = (scale.max - scale.min for scale in self._chart.scales.values())
         placed: list[tuple[str, float, float, str]] = []
+        spots = list(avoid)
         for text, x, y, colour in labels:
             for lift in (0.055, -0.055, 0.11, -0.11):
                 height = y + lift * up
                 taken = any(
-                    abs(x - other[1]) < 0.04 * across and abs(height - other[2]) < 0.05 * up
-                    for other in placed
+                    abs(x - other[0]) < 0.04 * across and abs(height - other[1]) < 0.05 * up
+                    for other in spots
                 )
                 if not taken and self._chart.y.scale.min < height < self._chart.y.scale.max:
                     placed.append((text, x, height, colour))
+                    spots.append((x, height))
                     break
         with self.mark.hold_sync():
             self.mark.text = [label[0] for label in placed]

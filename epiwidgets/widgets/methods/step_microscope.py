@@ -51,6 +51,8 @@ class StepMicroscope(CloseUp):
         The parameters, compartments and ``"t_end"`` that get a slider.
     """
 
+    _css = CloseUp._css + ".ew-side .ew-keyed td { white-space: nowrap; }"
+
     def __init__(
         self,
         model: Source = "sir",
@@ -108,7 +110,8 @@ class StepMicroscope(CloseUp):
         self._chart.draw(
             *step_layers(step, shown, across, up, probes=probes, finished=shown == stages)
         )
-        self._labels.show([(stage.name, stage.t, stage.value, stage.colour) for stage in shown])
+        labels = [(stage.name, stage.t, stage.value, stage.colour) for stage in shown]
+        self._labels.show(labels, avoid=[(step.t + step.step, step.end)])
 
         exact, ends = self._exact(), [step.t, step.t + step.step]
         window = Band("", ends, *padded(exact[name], [0]), BLUE, opacity=0.25, scaled=False)
