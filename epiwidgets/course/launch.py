@@ -18,7 +18,7 @@ from epiwidgets.course import server
 from epiwidgets.course.lessons import FIRST_LESSON
 from epiwidgets.errors import InputError
 
-# The course works offline, and a newcomer's first sight of it should not be a pop-up.
+# The course works offline.
 QUIET_LAB = [
     "--LabApp.news_url=None",
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
@@ -53,7 +53,14 @@ def launch_lab(folder: Path, *, port: int | None, browser: bool) -> None:
         )
         # Our token overrides any setting that turns tokens off. Jupyter prints only its own.
         lab.identity_provider.token_generated = True
+        lab.web_app.settings.setdefault("page_config_hook", _without_announcements)
         lab.start()
+
+
+def _without_announcements(_handler: object, page: dict[str, Any]) -> dict[str, Any]:
+    """A newcomer's first sight of the course should not be a pop-up about Jupyter's news."""
+    plugin = "@jupyterlab/apputils-extension:announcements"
+    return page | {"disabledExtensions": [*page.get("disabledExtensions", []), plugin]}
 
 
 def launch_app(*, theme: str, port: int | None, browser: bool) -> None:

@@ -1,7 +1,6 @@
 """A Jupyter server extension for smooth drags and large uploads.
 
-``epiwidgets`` switches it on for its own server. Elsewhere:
-``jupyter server extension enable --sys-prefix epiwidgets.course.server``.
+``epiwidgets`` switches it on for its own server. For any other, ``binder/epiwidgets.json`` does.
 """
 
 import os

@@ -38,6 +38,7 @@ def test_the_course_opens_on_the_first_lesson(lab, tmp_path, port):
         # By default the server drops the connection at 10 MiB.
         assert notebook.value(f"len('{'x' * 11 * 2**20}')") == 11 * 2**20
         assert int(notebook.value("__import__('os').environ['EPIWIDGETS_UPLOAD_LIMIT']")) > 1e8
+        assert page.get_by_text("Jupyter news").count() == 0
         assert notebook.problems() == []
 
 
