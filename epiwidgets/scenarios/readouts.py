@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _POINTS_DRAWN = 320
 _MOST_STEPS_DRAWN = 1000
+_MOST_STEPS_SEARCHED = 20_000
 
 
 def run_to_draw(scenario: Scenario) -> "Run":
@@ -28,11 +29,14 @@ def run_to_draw(scenario: Scenario) -> "Run":
 def peak_of(scenario: Scenario, run: "Run") -> tuple[float, float]:
     """Return the most cases at once and when, looking between the drawn times if steps adapt."""
     cases = scenario.model.cases
-    top = int(run[cases].argmax())
     if not run.ok:
         return math.nan, math.nan
-    if not scenario._solver.settings.step and 0 < top < len(run.t) - 1:
-        run = scenario.solve(np.linspace(run.t[top - 1], run.t[top + 1], 65))
+    adapts = not scenario._solver.settings.step
+    if adapts and run.steps <= _MOST_STEPS_SEARCHED:
+        run = scenario.solve("steps")  # a fast outbreak can fall between two drawn times
+    top = int(run[cases].argmax())
+    if adapts and 0 < top < len(run.t) - 1:
+        run = scenario.solve(np.unique(np.linspace(run.t[top - 1], run.t[top + 1], 129)))
         top = int(run[cases].argmax())
     return float(run[cases][top]), float(run.t[top])
 

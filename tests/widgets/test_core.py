@@ -214,7 +214,14 @@ def test_plot_puts_a_run_and_dated_series_on_one_clock_and_marks_the_simulated()
 
 @pytest.mark.parametrize(
     ("arguments", "options"),
-    [((), {}), (("sir",), {}), (([1, 2],), {"x": [1]}), (([1],), {"dashed": "absent"})],
+    [
+        ((), {}),
+        (("sir",), {}),
+        (([1, 2],), {"x": [1]}),
+        (([1],), {"dashed": "absent"}),
+        (([1],), {"y_limits": 3}),
+        ((), {"band": ([1], [2])}),
+    ],
 )
 def test_plot_refuses_what_it_cannot_draw(arguments, options):
     with pytest.raises(ew.InputError):

@@ -61,12 +61,19 @@ def test_the_peak_is_found_between_the_drawn_times():
     chart = ew.LiveChart("sir", t_end=400)
     assert "Peak=404," in repr(chart)  # 1000 - 250 (1 + ln 3.996) = 403.7
     assert curve(chart, "I").y.max() < 403.5
+    chart.state.update(params={"beta": 4e4, "gamma": 1e4})  # all over within the first minutes
+    assert "Peak=404," in repr(chart)
 
 
 def test_a_curve_far_above_the_data_does_not_flatten_them():
     chart = ew.LiveChart("sir", data="poland_influenza")
     assert curve(chart, "I").y.max() > 1e7
     assert chart._chart.y.scale.max < 5e5
+
+
+def test_a_preset_range_must_be_a_pair():
+    with pytest.raises(ew.InputError, match=r"\(low, high\)"):
+        ew.FitButton(free={"beta": 3})
 
 
 def test_without_local_files_no_tab_takes_a_path():

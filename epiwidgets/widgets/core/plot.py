@@ -66,6 +66,10 @@ def plot(
     widget
         With ``save(path)``, for PNG or SVG. Where there are dates, the earliest is t = 0.
     """
+    if band is not None and not isinstance(band, Mapping):
+        raise InputError("band needs a label, as in band={'90%': (low, high)}.")
+    if np.shape(y_limits) != (2,):
+        raise InputError(f"y_limits must be (low, high), not {quote(y_limits)}.")
     reader = _Reader(x, [show] if isinstance(show, str) else show)
     lines = [line for source in curves for line in reader.lines(source)]
     dots = [] if points is None else list(reader.lines(points))
@@ -128,7 +132,8 @@ class Plot(Panel):
         for layer in self._chart.layers:
             if isinstance(layer, Curve | Points):
                 values = np.asarray(layer.y, dtype=float)
-                tops[layer.label] = np.max(values[np.isfinite(values)], initial=-np.inf)
+                if np.isfinite(values).any():
+                    tops[layer.label] = values[np.isfinite(values)].max()
         parts = [
             # Anything so small is round-off, which differs between machines.
             f"{label} up to {format_number(float(f'{top:.3g}') if abs(top) > 1e-9 else 0)}".strip()

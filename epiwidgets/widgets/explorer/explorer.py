@@ -76,8 +76,8 @@ class Explorer(Panel):
         .ew-explorer .ew-side .widget-box.ew-dials {
           max-height: 436px; overflow: hidden auto; padding-right: 6px; scrollbar-width: thin;
           /* A shadow at the foot says that there is more, until the end scrolls over it. */
-          background: linear-gradient(var(--ew-paper) 0 0) bottom / 100% 16px no-repeat local,
-            linear-gradient(transparent, var(--ew-border)) bottom / 100% 14px no-repeat;
+          background: linear-gradient(var(--ew-paper) 0 0) bottom / 100% 30px no-repeat local,
+            linear-gradient(transparent 50%, var(--ew-border)) bottom / 100% 26px no-repeat;
         }
         .ew-explorer .ew-side .ew-dials > * { flex: none; }
         @container (width < 732px) {

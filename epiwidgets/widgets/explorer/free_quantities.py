@@ -5,7 +5,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from epiwidgets.errors import InputError, quote, unknown
+from epiwidgets.errors import InputError, finite_number, quote, unknown
 from epiwidgets.models.model import Model, Parameter
 from epiwidgets.models.schedule import Schedule
 from epiwidgets.scenarios.dials import parameter_value
@@ -36,7 +36,7 @@ class FreeQuantities(w.Box):
             tick.description, tick.tooltip = entry.symbol or name, entry.meaning
             tick.value = name in ticked
             self._suggested[name] = _as_range(entry.low, entry.high)
-            span.value = _as_range(*ticked[name][:2]) if ticked.get(name) else self._suggested[name]
+            span.value = _as_range(*ticked[name]) if ticked.get(name) else self._suggested[name]
             span.tooltip = f"The range in which to search for {name}"
         self.children = self._rows[: len(self._entries)]
 
@@ -77,9 +77,13 @@ class FreeQuantities(w.Box):
             else dict.fromkeys([free] if isinstance(free, str) else free)
         )
         ticked = {f"{n}(0)" if n in model.compartments else n: span for n, span in given.items()}
-        for name in ticked:
+        for name, span in ticked.items():
             if name not in self._entries:
                 raise unknown("free quantity", name, self._entries)
+            if span is not None and not (isinstance(span, tuple | list) and len(span) == 2):
+                raise InputError(f"The range of {name} must be (low, high), not {quote(span)}.")
+            for end in span or ():
+                finite_number(f"Each end of the range of {name}", end)
         return ticked
 
 
