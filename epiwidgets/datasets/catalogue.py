@@ -87,7 +87,7 @@ def _stand_in(entry: Public) -> Dataset:
     return replace(
         entry.about,
         title=marked(entry.title, True),
-        description="A simulation with invented settings, in the shape of the real series.",
+        description="A simulation with invented settings, on the dates of the real series.",
         credit="Simulated by epiwidgets",
         licence="MIT",
         table=entry.simulate(),

@@ -12,7 +12,7 @@ _FEWEST_TO_JUDGE = 8
 
 def flags(series: pd.Series, meaning: str | None) -> tuple[str, ...]:
     """Describe the oddities of a series that is sorted by time and has no missing values."""
-    found = [_gaps(series.index)]
+    found = [_gaps(series.index, meaning)]
     if meaning == "cumulative":
         found.append(_falls(series, "The cumulative series"))
     elif meaning is None and looks_cumulative(series):
@@ -74,7 +74,7 @@ def _negatives(series: pd.Series) -> str:
     )
 
 
-def _gaps(times: pd.Index) -> str:
+def _gaps(times: pd.Index, meaning: str | None) -> str:
     if len(times) < 3 or times.dtype.kind not in "ifM":
         return ""
     steps = np.diff(times.to_numpy()).astype(float)
@@ -83,8 +83,9 @@ def _gaps(times: pd.Index) -> str:
     if not count:
         return ""
     worst = int(steps.argmax())
+    catch_up = ", so a fit takes the next count to cover the gap" if meaning == "new" else ""
     others = f", the longest of {count:,} gaps" if count > 1 else ""
     return (
         f"There is a gap between {show_time(times[worst])} and {show_time(times[worst + 1])}"
-        f"{others}. Nothing was filled in."
+        f"{others}. Nothing was filled in{catch_up}."
     )

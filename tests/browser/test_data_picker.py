@@ -41,7 +41,7 @@ def test_an_upload_is_previewed_as_text_and_settled_with_the_pickers(notebook):
     assert "<img src=x" in out.locator(".ew-table").inner_text()
     assert out.locator("img").count() == 0
 
-    out.choose("Fälle")
+    out.root.get_by_label("Value").select_option(label="Fälle")
     out.wait_for_text("is ambiguous")
     out.choose("day/month/year")
     out.wait_for_text("several series")
@@ -52,15 +52,23 @@ def test_an_upload_is_previewed_as_text_and_settled_with_the_pickers(notebook):
     assert notebook.value("list(picker.state.scenario.data['new(I)'])") == [6, 18, 40, 24, 10]
 
 
-def test_a_large_upload_arrives_and_a_path_works_too(notebook, lab):
+def test_after_an_upload_over_the_servers_limit_reset_and_a_path_both_work(notebook, lab):
     out = notebook.run("picker = ew.DataPicker(); picker")
     out.choose("Your own file…")
     rows = "".join(f"{day},{day % 7},{'x' * 12_000}\n" for day in range(1000))
-    upload(out, "large.csv", f"day,ill,remark\n{rows}".encode())  # over Jupyter's own 10 MiB
-    out.wait_for_text("Read 1,000 values")
-
-    (lab.folder / "small.csv").write_text("day,ill\n0,5\n1,9\n")
-    path = out.locator("input[placeholder='cases.csv']")
-    path.fill("small.csv")
-    path.press("Enter")
+    large = f"day,ill,remark\n{rows}".encode()
+    out.wait_for_text("over 10 MB never arrives")
+    with notebook.page.expect_websocket(lambda socket: "kernels" in socket.url):  # it reconnects
+        upload(out, "large.csv", large)
+    stale = notebook.value("picker._form.source.upload.model_id")
+    out.click("Reset")
+    notebook.wait_for(f"picker._form.source.upload.model_id != {stale!r}")
+    out.wait_for_text("Upload (0)")
+    upload(out, "small.csv", b"day,ill\n0,5\n1,9\n")
     out.wait_for_text("Read 2 values")
+
+    (lab.folder / "large.csv").write_bytes(large)
+    path = out.locator("input[placeholder='cases.csv']")
+    path.fill("large.csv")
+    path.press("Enter")
+    out.wait_for_text("Read 1,000 values")

@@ -45,7 +45,9 @@ def test_every_dataset_describes_each_of_its_series():
 
 
 def test_changing_a_loaded_dataset_does_not_change_the_next():
-    ew.load_dataset("poland_influenza").table.loc[0, "cases"] = 0
+    first = ew.load_dataset("poland_influenza")
+    first.table.loc[0, "cases"] = 0
+    assert first["cases"][0] == 0
     assert ew.load_dataset("poland_influenza")["cases"][0] == 43_681
 
 

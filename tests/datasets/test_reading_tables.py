@@ -96,6 +96,8 @@ def test_a_doubtful_code_page_is_flagged_unless_a_name_or_the_option_settles_it(
         ("t;x\n0;1,5\n1;2,5\n", [1.5, 2.5]),
         ("town,0,1,2,3\nA,5,8,13,21\n", [5, 8, 13, 21]),
         ("town,43891,43892,43893,43894\nA,5,8,13,21\n", [5, 8, 13, 21]),
+        ("town,2018,2019,2020,2021\nA,5,8,13,21\n", [5, 8, 13, 21]),
+        ("year,week,n\n2020,W53,5\n2021,W01,8\n", [5, 8]),
         ("date,2020\n2020-03-01,5\n2020-03-02,8\n", [5, 8]),
     ],
 )
@@ -193,6 +195,9 @@ def test_an_exported_simulated_series_is_still_marked(read):
         (LONG.replace("North", '"North'), {}, "quotation mark"),
         (PLAIN + "date,deaths\n2020-03-04,0\n", {}, "Another table"),
         ("cases\n1,5\n2,5\n", {}, "more cells than the header.*separator="),
+        ("cases,deaths\n1,0\n2,0\n3,1\n4,1\n", {"value": "deaths"}, "No column holds times"),
+        (WIDE.replace("4,6,10", "<5,<5,<5"), {"where": {"Country": "Oz"}}, "'<5' in row 3"),
+        ("day;n\n0;1,234\n1;12\n", {}, "ambiguous"),
         ("date,cases\n", {}, "no table"),
         (" \n", {}, "empty"),
         ('{"cases": [1]}', {}, "JSON"),

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from epiwidgets.datasets.reading.choices import NeedsOption, fold, listing
+from epiwidgets.datasets.reading.spellings import spelling
 from epiwidgets.datasets.reading.table import Table
 from epiwidgets.datasets.reading.vocabulary import is_named, mentions
 from epiwidgets.errors import InputError, quote, unknown
 
 _PARTS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
+_COUNTER_NAMES = ("#", "x", "no", "no.", "nr", "index", "step")
 _MOST_LABELS = 5_000
 
 
@@ -27,7 +29,11 @@ def time_options(table: Table) -> list[tuple[int, ...]]:
     for parts in _PARTS:
         if all(named[part] for part in parts) and named["year"][0] in numeric:
             sets = zip(*(named[part] for part in parts), strict=False)
-            dates += [columns for columns in sets if table.kinds[columns[1]] != "time"]
+            for columns in sets:
+                if _is_bare_count(table, columns[1]):  # "W04" needs its year
+                    dates.remove((columns[1],))
+                if (columns[1],) not in dates:
+                    dates.append(columns)
             break
     if dates:
         return dates
@@ -37,10 +43,17 @@ def time_options(table: Table) -> list[tuple[int, ...]]:
     ]
 
 
+def _is_bare_count(table: Table, column: int) -> bool:
+    spelt = filter(None, map(spelling, table.sample[:, column]))
+    return table.kinds[column] == "time" and all(one.form == "count" for one in spelt)
+
+
 def _counts_up(table: Table, column: int) -> bool:
     heading = table.headings[column]
     if mentions(heading, "date", "day", "time", "week") and column == 0:
         return not mentions(heading, "total") and " per " not in fold(heading)
+    if heading and fold(heading) not in _COUNTER_NAMES:
+        return False  # cases can go 1, 2, 3, 4 too
     start = [str(cell).strip() for cell in table.cells[:4, column]]
     return start in (["0", "1", "2", "3"][: len(start)], ["1", "2", "3", "4"][: len(start)])
 
@@ -83,7 +96,7 @@ def value_options(table: Table, time: tuple[int, ...]) -> list[int]:
     """List the columns of numbers that are not part of the time."""
     taken = {*time, *(column for columns in time_options(table) for column in columns)}
     numeric = [column for column, kind in table.kinds.items() if kind == "number"]
-    return [column for column in numeric if column not in taken and column < table.width]
+    return [column for column in numeric if column not in taken]
 
 
 def choose_value(table: Table, value: str | None, time: tuple[int, ...]) -> int:

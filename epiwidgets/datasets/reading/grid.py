@@ -75,14 +75,14 @@ def _time_columns(cells: np.ndarray, row: int) -> tuple[int, ...]:
 
 
 def _count_days(cells: np.ndarray) -> bool:
-    """Tell whether cells count 0, 1, 2, … or are a spreadsheet's numbers for days or weeks."""
+    """Tell whether cells count days or years, or are dates that a spreadsheet wrote as numbers."""
     if len(cells) < 4 or not all(str(cell).strip().isdecimal() for cell in cells):
         return False
     days = [int(cell) for cell in cells]
     steps = {later - earlier for earlier, later in itertools.pairwise(days)}
     if SPREADSHEET_DAYS[0] < days[0] < SPREADSHEET_DAYS[1]:
         return steps in ({1}, {7}, {-1}, {-7})
-    return days[0] <= 1 and steps == {1}
+    return (days[0] <= 1 or 1900 <= days[0] < 2100) and steps == {1}
 
 
 def _long_layout(head: np.ndarray, kinds: np.ndarray) -> Layout | None:

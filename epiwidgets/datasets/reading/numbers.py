@@ -35,6 +35,7 @@ _DIGITS_ONLY = {
     ",": str.maketrans(",", ".", ". '%*†‡=\""),
 }
 _LONGEST_NUMBER = 60
+_USUAL_LEAP = 3  # the factor between neighbours in a series
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -165,5 +166,8 @@ def _mark_by_neighbours(readings: dict[str, np.ndarray]) -> tuple[str, str] | No
     known = np.abs(readings["."]) > 0
     sizes = {mark: np.log10(np.abs(values[known])) for mark, values in readings.items()}
     border = np.diff(sizes["."] != sizes[","])
-    smooth = [mark for mark in DECIMALS if (np.abs(np.diff(sizes[mark]))[border] < 1).all()]
+    if not border.any():
+        return None
+    leaps = {mark: np.abs(np.diff(sizes[mark]))[border] for mark in DECIMALS}
+    smooth = [mark for mark in DECIMALS if np.median(leaps[mark]) < np.log10(_USUAL_LEAP)]
     return (smooth[0], "that fits its neighbours") if len(smooth) == 1 else None

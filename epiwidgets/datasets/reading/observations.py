@@ -73,7 +73,7 @@ def from_wide(table: Table, rows: np.ndarray, style: TimeStyle) -> Observations:
     times = parse_times(headings, name, lambda at: f"column {columns[at] + 1}", style)
     _check_new_year(times, name)
     block = table.cells[rows[:, None], columns]
-    has_numbers = np.array([any(map(possible_marks, row)) for row in block], bool)
+    has_numbers = np.array([any(map(_is_figure, row)) for row in block], bool)
     rows, block = rows[has_numbers], block[has_numbers]
     table.check_width(rows)
 
@@ -88,6 +88,11 @@ def from_wide(table: Table, rows: np.ndarray, style: TimeStyle) -> Observations:
         "t",
         table.time_columns,
     )
+
+
+def _is_figure(cell: str | float) -> bool:
+    """A row of small counts withheld as "<5" is data, not a footnote."""
+    return bool(possible_marks(cell)) or str(cell).lstrip().startswith(("<", "≤"))
 
 
 def _reading_name(table: Table, time: tuple[int, ...]) -> str:

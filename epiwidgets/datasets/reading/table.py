@@ -60,7 +60,7 @@ class Table:
     @functools.cached_property
     def kinds(self) -> dict[int, str]:
         """What each column mostly holds, for those that are not headed by a time."""
-        columns = sorted(set(range(len(self.names))) - set(self.time_columns))
+        columns = sorted(set(range(self.width)) - set(self.time_columns))
         kinds = np.array([[kind_of(cell) for cell in row] for row in self.sample[:, columns]], "U6")
         if not self.time_columns and (has_number := (kinds == "number").any(axis=1)).any():
             kinds = kinds[has_number | (kinds == "time").any(axis=1)]  # not the footnotes

@@ -46,14 +46,14 @@ class DataPicker(Panel):
     """
 
     _css = """
-    .ew-panel .ew-needed > :is(select, input) { outline: 2px solid var(--ew-accent); }
-    .ew-panel.ew-data .widget-inline-hbox .widget-label { min-width: 84px; max-width: 50%; }
-    .ew-panel.ew-data .ew-row .widget-inline-hbox .widget-label { min-width: 0; }
-    .ew-panel.ew-data .ew-row > .widget-text { flex: 1 1 220px; }
+    .ew-panel .ew-needed > :is(select, input) { box-shadow: 0 0 0 2px var(--ew-accent) inset; }
+    .ew-panel.ew-data .widget-inline-hbox .widget-label { min-width: 98px; max-width: 50%; }
+    .ew-panel.ew-data .ew-row > .widget-inline-hbox { flex: 1 1 230px; }
+    .ew-panel.ew-data .ew-row > .ew-source { flex: 2 1 400px; max-width: 560px; }
+    .ew-panel.ew-data .ew-row > .widget-inline-hbox:not(.ew-source) > label { min-width: 0; }
     .ew-panel.ew-data .ew-controls { gap: 6px 20px; }
     .ew-panel.ew-data .ew-table :is(th, td) { white-space: nowrap; }
     .ew-panel.ew-data .widget-html:has(> :empty:last-child) { display: none; }
-    .ew-panel.ew-data .ew-source { grid-column: span 2; }
     """
 
     def __init__(
@@ -78,16 +78,17 @@ class DataPicker(Panel):
         self._population = w.Text(description="Population", continuous_update=False)
         self._about = w.HTML()
         self._stand_in = self._button("Use a simulated stand-in", self._use_stand_in)
+        self._stand_in.layout.align_self = "flex-start"
         self._file_area = column()
         set_visible(self._stand_in, False)
         self._source.add_class("ew-source")
         self._show(
-            controls(self._source, self._series, self._district),
+            row(self._source, self._series, self._district),
             self._about,
             self._file_area,
             controls(self._compared, self._population),
             self._message,
-            row(self._stand_in),
+            self._stand_in,
         )
         self._watch(self._source, self._source_picked, "picks")
         self._watch([self._series, self._district], self._series_picked, "picks")
@@ -195,8 +196,11 @@ class DataPicker(Panel):
             self._from_file = False
         self._dataset = None if series is None else _dataset_of(series, self._dataset)
         dataset = self._dataset
+        abouts = {name: entry.about for name, entry in ENTRIES.items()}
+        if dataset:
+            abouts[dataset.name] = dataset  # a stand-in's title says that it is one
         sources: list[tuple[str, str | None]] = [("None", None)]
-        sources += [(e.about.title, name) for name, e in ENTRIES.items() if e.about.default]
+        sources += [(about.title, name) for name, about in abouts.items() if about.default]
         sources.append(("Your own file…", _OWN_FILE))
         chosen = _OWN_FILE if self._from_file else dataset.name if dataset else None
         if data and chosen is None:
@@ -216,7 +220,7 @@ class DataPicker(Panel):
         districts = [("all together", None), *named(dataset.regions)]
         self._district.offer(districts if dataset.regions else (), district)
         self._about.value = note(
-            f"{key}: {dataset.columns[key].description}. {dataset.description}"
+            f"{dataset.description} This series: {dataset.columns[key].description}."
         ) + note(dataset.notice or f"Credit: {dataset.credit}. Licence: {dataset.licence}.")
 
     def _summary(self) -> str:

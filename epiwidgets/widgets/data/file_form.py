@@ -8,7 +8,12 @@ import pandas as pd
 
 from epiwidgets.datasets.flags import likely_meaning, show_time
 from epiwidgets.datasets.reading.choices import NeedsOption
-from epiwidgets.datasets.reading.columns import filter_options, time_options, value_options
+from epiwidgets.datasets.reading.columns import (
+    choose_time,
+    filter_options,
+    time_options,
+    value_options,
+)
 from epiwidgets.datasets.reading.selection import select_series
 from epiwidgets.datasets.reading.table import Table, open_table
 from epiwidgets.widgets.core import text
@@ -101,7 +106,7 @@ class FileForm(Panel):
         if not table.time_columns:
             times = dict.fromkeys([*time_options(table), *((column,) for column in table.kinds)])
             names = [tuple(table.names[column] for column in columns) for columns in times]
-            self.time.offer([("automatic", None), *((" + ".join(n), n) for n in names)])
+            self.time.offer([(_found_time(table), None), *((" + ".join(n), n) for n in names)])
             likely = value_options(table, ())
             columns = dict.fromkeys([*likely, *table.kinds])
             values = [table.names[column] for column in columns]
@@ -149,6 +154,7 @@ class FileForm(Panel):
             self._ask(error)
             return
         self._message.warn(series.attrs["warnings"])
+        set_visible(self.meaning, True)
         self._reveal()
         arguments |= {"meaning": self.meaning.value, **given}
         if self.sheet.value:
@@ -158,6 +164,7 @@ class FileForm(Panel):
 
     def _start_attempt(self) -> None:
         self._message.clear()
+        set_visible(self.meaning, False)
         self._result.value = ""
         for control in self._form.children:
             control.remove_class("ew-needed")
@@ -181,6 +188,14 @@ class FileForm(Panel):
     def _reveal(self) -> None:
         named_by_prompt = "repeats=" if self._message.info_text == _PROMPTS["where"] else ""
         self.options.reveal(" ".join([*self._message.warnings, named_by_prompt]))
+
+
+def _found_time(table: Table) -> str:
+    try:
+        found = " + ".join(table.names[column] for column in choose_time(table, None))
+    except NeedsOption:
+        return "Choose…"
+    return f"{found} (found)" if found else "row numbers"
 
 
 def _preview(name: str, table: Table) -> str:

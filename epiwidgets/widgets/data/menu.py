@@ -13,6 +13,7 @@ class Menu(w.Dropdown):
     """Watch ``picks``: it counts the choices, but not the changes that `offer` makes."""
 
     picks = Int()
+    options: tuple[tuple[str, Any], ...]
 
     def __init__(self, description: str, options: Iterable[tuple[str, Any]] = ()) -> None:
         self._quiet = True
