@@ -1,0 +1,132 @@
+"""Exercises of lesson 6, deriving the Adams methods."""
+
+from typing import Any
+
+import numpy as np
+
+from epiwidgets.course.checks import expect_close, expect_function, expect_order
+from epiwidgets.course.exercises import define
+from epiwidgets.methods.adams import adams_bashforth, adams_moulton
+
+
+@define(
+    "6.1",
+    hint=r"The weights are $\frac32$ for the newest slope and $-\frac12$ for the one before.",
+    explanation=r"""
+        The slope has risen by 8 in the last step, so the line expects it to average $40 + 4 = 44$
+        over the next. That is $\frac32 \cdot 40 - \frac12 \cdot 32$. Half a day at that slope
+        adds 22.
+    """,
+    solution="next_value = 100 + 0.5 * (3 / 2 * 40 - 1 / 2 * 32)",
+    wrong={"next_value = 144": "multiplied by h", "next_value = 114": "newest slope"},
+)
+def by_hand(value: Any) -> str:
+    slips = [
+        (144, "The weighted slope must be multiplied by h."),
+        (114, "The weight 3/2 belongs to the newest slope, which is 40."),
+        (120, "That is Euler's step. Use the older slope as well."),
+        (138, "The older slope has a negative weight."),
+    ]
+    expect_close(value, 100 + 0.5 * (1.5 * 40 - 0.5 * 32), rtol=1e-4, mistakes=slips)
+    return "Euler's method would give 120. The older slope shows that the curve is bending upwards."
+
+
+@define(
+    "6.2",
+    hint="Multiply out $s(s+1)(s+2)$, integrate from 0 to 1, and divide by $3!$.",
+    explanation=r"""
+        The product is $s^3 + 3s^2 + 2s$, whose integral from 0 to 1 is
+        $\frac14 + 1 + 1 = \frac94$. Dividing by $3! = 6$ gives $g_3 = \frac38$.
+    """,
+    solution="g3 = (1 / 4 + 3 / 3 + 2 / 2) / 6",
+    wrong={"g3 = 9 / 4": "factorial", "g3 = 3 / 4": "3! = 6"},
+)
+def next_integral(value: Any) -> str:
+    slips = [
+        (9 / 4, "That is the integral of the product. Divide by the factorial."),
+        (3 / 4, "Divide by 3! = 6, not by 3."),
+        (-1 / 24, "That is the integral from −1 to 0. The step runs from 0 to 1."),
+    ]
+    expect_close(value, float(adams_bashforth(4).derivation.integrals[3]), mistakes=slips)
+    return "With g₀ to g₃ you have all that the four-step method needs."
+
+
+@define(
+    "6.3",
+    hint="The weights are in the row for $k = 4$ above. `slopes[0]` is $f_n$.",
+    explanation=r"""
+        The step adds $h$ times a weighted mean of the four slopes. It never calls $f$: the caller
+        evaluates one new slope at the result, puts it at the front of the list, and drops the
+        oldest.
+    """,
+    solution="""
+        def ab4_step(y, slopes, h):
+            f0, f1, f2, f3 = slopes
+            return y + h / 24 * (55 * f0 - 59 * f1 + 37 * f2 - 9 * f3)
+    """,
+    wrong={
+        "def ab4_step(y, s, h): return y + h / 24 * np.dot([-9, 37, -59, 55], s)": "first order",
+        "def ab4_step(y, s, h): return y + h * np.dot([55, -59, 37, -9], s)": "add up to 1",
+    },
+)
+def four_steps(step: Any) -> str:
+    def error(steps: int) -> float:
+        h = 1 / steps
+        y, slopes = np.ones(1), [np.array([-np.exp(h * age)]) for age in range(4)]
+        for _ in range(steps):
+            y = np.asarray(step(y.copy(), list(slopes), h), dtype=float).reshape(1)
+            slopes = [-y, *slopes[:3]]
+        return y[0] - np.exp(-1)
+
+    weights = np.array(adams_bashforth(4).derivation.weights, dtype=float)
+    slopes = [np.array([1.0, 2.0**age]) for age in range(4)]
+    # A step of length 0 shows a result of the wrong shape before any arithmetic trips over it.
+    expect_close(step(np.ones(2), list(slopes), 0.0), np.ones(2), what="With h = 0, the new state")
+    expect_order([error(128), error(256)], 4)
+    expect_function(step, lambda y, f, h: y + h * weights @ f, [(np.ones(2), slopes, 0.5)])
+    return 'Your step has order 4 and agrees with the library\'s "ab4".'
+
+
+@define(
+    "6.4",
+    hint=r"Write out $f_{n+1} - \frac12 \nabla f_{n+1} - \frac1{12} \nabla^2 f_{n+1}$.",
+    explanation=r"""
+        The sum is
+        $f_{n+1} - \frac12 (f_{n+1} - f_n) - \frac1{12} (f_{n+1} - 2f_n + f_{n-1})$. The weight of
+        $f_{n+1}$ is $1 - \frac12 - \frac1{12} = \frac5{12}$, that of $f_n$ is
+        $\frac12 + \frac2{12} = \frac8{12}$, and that of $f_{n-1}$ is $-\frac1{12}$. They add up
+        to 1.
+    """,
+    solution="weights = (5 / 12, 8 / 12, -1 / 12)",
+    wrong={"weights = (1, -1 / 2, -1 / 12)": "differences", "weights = (5, 8, -1)": "add up to 1"},
+)
+def moulton_weights(weights: Any) -> str:
+    right = np.array(adams_moulton(2).derivation.weights, dtype=float)
+    slips = [
+        (np.array([1, -1 / 2, -1 / 12]), "Those multiply the differences. Write each one out."),
+        (12 * right, "The weights must add up to 1. Keep the denominator."),
+        (right[::-1], "Give the weight of the newest slope first."),
+        (np.array([5, 7, -1]) / 12, "The second difference holds the middle slope twice."),
+    ]
+    expect_close(weights, right, what="Your list of weights", mistakes=slips)
+    return 'That is "am3". Its weights are far smaller than those of "ab3".'
+
+
+@define(
+    "6.5",
+    hint="The starter takes three steps, whatever $h$ is. Which error counts: local or global?",
+    explanation=r"""
+        A method of order $q$ has a local error of $O(h^{q+1})$, and three such steps still make
+        $O(h^{q+1})$. That must be no worse than the $O(h^4)$ of `ab4`, so $q = 3$ is enough. It
+        agrees with the experiment, where $q = 1$ gave order 2.
+    """,
+    solution="starter_order = 3",
+    wrong={"starter_order = 4": "not the lowest"},
+)
+def starter(order: Any) -> str:
+    slips = [
+        (4, "That is safe, but not the lowest. The errors of three steps do not pile up."),
+        (2, "Euler's method, of order 1, left order 2. What would order 2 leave?"),
+    ]
+    expect_close(order, 3, what="The order", mistakes=slips)
+    return "A fixed number of steps may be one order less accurate than the rest."
