@@ -68,7 +68,7 @@ def plot(
     """
     if band is not None and not isinstance(band, Mapping):
         raise InputError("band needs a label, as in band={'90%': (low, high)}.")
-    if np.shape(y_limits) != (2,):
+    if not isinstance(y_limits, tuple | list) or len(y_limits) != 2:
         raise InputError(f"y_limits must be (low, high), not {quote(y_limits)}.")
     reader = _Reader(x, [show] if isinstance(show, str) else show)
     lines = [line for source in curves for line in reader.lines(source)]

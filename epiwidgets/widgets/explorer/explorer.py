@@ -81,7 +81,7 @@ class Explorer(Panel):
         }
         .ew-explorer .ew-side .ew-dials > * { flex: none; }
         @container (width < 732px) {
-          .ew-explorer .ew-side .widget-box.ew-dials { max-height: 240px; }
+          .ew-explorer .ew-side .widget-box.ew-dials { max-height: 250px; }
         }
     """
 
