@@ -1,6 +1,7 @@
 """Things worth knowing about a series before fitting it: falls, gaps and corrections."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,12 @@ import pandas as pd
 # Calendar months and reporting periods vary in length without leaving anything out.
 _GAP_IN_USUAL_STEPS = 1.5
 _FEWEST_TO_JUDGE = 8
+_CATCH_UP = ", so a fit takes the next count to cover the gap"
 
 
-def flags(series: pd.Series, meaning: str | None) -> tuple[str, ...]:
+def flags(series: pd.Series, meaning: str | None, *, catch_up: str = _CATCH_UP) -> tuple[str, ...]:
     """Describe the oddities of a series that is sorted by time and has no missing values."""
-    found = [_gaps(series.index, meaning)]
+    found = [_gaps(series.index, catch_up if meaning == "new" else "")]
     if meaning == "cumulative":
         found.append(_falls(series, "The cumulative series"))
     elif meaning is None and looks_cumulative(series):
@@ -74,16 +76,27 @@ def _negatives(series: pd.Series) -> str:
     )
 
 
-def _gaps(times: pd.Index, meaning: str | None) -> str:
-    if len(times) < 3 or times.dtype.kind not in "ifM":
+def with_gaps_closed(series: pd.Series) -> pd.Series:
+    """End each gap with a row of NaN, so that the next count covers one usual step."""
+    _, usual, is_gap = _steps(series.index)
+    return series.reindex(series.index.union(series.index[1:][is_gap] - usual))
+
+
+def _steps(times: pd.Index) -> tuple[np.ndarray, Any, np.ndarray]:
+    """Return the steps between times, the usual one, and which of them are gaps."""
+    steps = np.diff(times.to_numpy())
+    usual = np.sort(steps)[(len(steps) - 1) // 2] if len(steps) else steps
+    return steps, usual, steps > _GAP_IN_USUAL_STEPS * usual
+
+
+def _gaps(times: pd.Index, catch_up: str) -> str:
+    if times.dtype.kind not in "ifM":
         return ""
-    steps = np.diff(times.to_numpy()).astype(float)
-    usual = np.quantile(steps, 0.5, method="lower")
-    count = int((steps > _GAP_IN_USUAL_STEPS * usual).sum())
+    steps, _, is_gap = _steps(times)
+    count = int(is_gap.sum())
     if not count:
         return ""
     worst = int(steps.argmax())
-    catch_up = ", so a fit takes the next count to cover the gap" if meaning == "new" else ""
     others = f", the longest of {count:,} gaps" if count > 1 else ""
     return (
         f"There is a gap between {show_time(times[worst])} and {show_time(times[worst + 1])}"

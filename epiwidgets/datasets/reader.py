@@ -27,6 +27,7 @@ def read_series(
     date_order: str | None = None,
     weeks: str | None = None,
     repeats: str | None = None,
+    gaps: str | None = None,
 ) -> pd.Series:
     """Read one time series from a CSV, TSV or xlsx file of up to 250 MB.
 
@@ -60,6 +61,9 @@ def read_series(
         Whether weeks are ISO weeks, dated by their Monday, or CDC weeks, dated by their Sunday.
     repeats : {"sum", "mean", "first", "last"}, optional
         What to do with several values for one time.
+    gaps : {"caught up", "lost"}, optional
+        Whether the new cases of a gap are in the next count, as a fit assumes. With "lost", a
+        row of NaN ends each gap, so that the next count covers one usual step.
 
     Returns
     -------
@@ -93,6 +97,7 @@ def read_series(
         date_order=date_order,
         weeks=weeks,
         repeats=repeats,
+        gaps=gaps,
     )
     for sentence in series.attrs["warnings"]:
         # The warning is about the file, so no line of code is shown, and it shows on every read.

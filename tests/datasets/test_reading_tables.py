@@ -168,6 +168,19 @@ def test_falls_gaps_and_disorder_are_flagged_and_nothing_is_changed(read):
     assert "mixes" in warned(read("date,country,n\n2020-03-01,A,1\n2020-03-02,B,2\n"))
 
 
+@pytest.mark.parametrize(
+    ("text", "hole"),
+    [(PLAIN + "2020-03-09,1\n", "2020-03-08"), ("week,n\n0,5\n2,8\n4,13\n10,1\n", 8)],
+)
+def test_a_gap_whose_cases_were_lost_ends_with_an_empty_row(read, text, hole):
+    assert "gaps='lost'" in warned(read(text, meaning="new"))
+    series = read(text, meaning="new", gaps="lost")
+    assert list(series.fillna(-1)) == [5, 8, 13, -1, 1]
+    assert series.isna()[hole]
+    assert series.attrs["meaning"] == "new" and "gaps=" not in warned(series)
+    assert len(read("day,n\n0,5\n", gaps="lost")) == len(read(PLAIN, gaps="lost")) - 2 == 1
+
+
 def test_an_exported_simulated_series_is_still_marked(read):
     series = ew.load_dataset("covid_ukraine", fallback="simulated")["deaths"]
     assert read(series.to_csv()).attrs["simulated"] == series.attrs["simulated"]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from epiwidgets.datasets.flags import flags
+from epiwidgets.datasets.flags import flags, with_gaps_closed
 from epiwidgets.datasets.labels import MEANINGS, SIMULATED_MARK
 from epiwidgets.datasets.reading.calendars import DATE_ORDERS, WEEK_SYSTEMS
 from epiwidgets.datasets.reading.choices import NeedsOption, check_choice, fold
@@ -24,6 +24,11 @@ from epiwidgets.datasets.reading.times import TimeStyle
 from epiwidgets.datasets.reading.vocabulary import mentions
 from epiwidgets.errors import InputError, quote
 
+GAPS = ("caught up", "lost")
+_ASK_ABOUT_GAPS = (
+    ", so a fit takes the next count to cover the gap. If it does not, give gaps='lost'"
+)
+
 
 def select_series(
     table: Table,
@@ -37,6 +42,7 @@ def select_series(
     date_order: str | None = None,
     weeks: str | None = None,
     repeats: str | None = None,
+    gaps: str | None = None,
 ) -> pd.Series:
     """Pick a series. The options are those of `read_series`."""
     check_choice("meaning", meaning, MEANINGS)
@@ -44,6 +50,7 @@ def select_series(
     check_choice("date_order", date_order, DATE_ORDERS)
     check_choice("weeks", weeks, WEEK_SYSTEMS)
     check_choice("repeats", repeats, REPEATS)
+    check_choice("gaps", gaps, GAPS)
     where = check_where(where)
     notes = list(table.notes)
     marks = () if missing is None else wanted_labels(missing)
@@ -79,10 +86,10 @@ def select_series(
     complete.attrs = {
         "meaning": meaning,
         "simulated": SIMULATED_MARK in name,
-        "warnings": (*notes, *flags(complete, meaning)),
+        "warnings": (*notes, *flags(complete, meaning, catch_up="" if gaps else _ASK_ABOUT_GAPS)),
         "time_unit": "week" if in_weeks else "day" if found.times.dated else None,
     }
-    return complete
+    return with_gaps_closed(complete) if gaps == "lost" else complete
 
 
 def check_where(where: object) -> Mapping[str, object]:

@@ -225,7 +225,7 @@ class DataPicker(Panel):
 
     def _summary(self) -> str:
         data = self.state.scenario.data
-        shown = [f"{label_of(s)} as {name}, {len(s):,} values" for name, s in data.items()]
+        shown = [f"{label_of(s)} as {name}, {s.count():,} values" for name, s in data.items()]
         asked = self._form._message.info_text if self._form and self._from_file else ""
         return "; ".join(filter(None, [*shown, asked])) or "no data"
 

@@ -214,7 +214,7 @@ def _result(name: str, series: pd.Series, arguments: dict[str, Any]) -> str:
     first, last = (f"{series.iloc[at]:,.10g} at {show_time(series.index[at])}" for at in (0, -1))
     options = "".join(f", {option}={value!r}" for option, value in arguments.items())
     call = text.plain(f"ew.read_series({name!r}{options})")
-    return text.note(f"Read {len(series):,} values, from {first} to {last}.") + (
+    return text.note(f"Read {series.count():,} values, from {first} to {last}.") + (
         f'<code class="ew-note">{call}</code>'
     )
 

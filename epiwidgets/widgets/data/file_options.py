@@ -26,6 +26,7 @@ _MENUS: dict[str, tuple[str, list[tuple[str, Any]]]] = {
             ("keep the last", "last"),
         ],
     ),
+    "gaps": ("Gaps were", [("caught up later", "caught up"), ("lost", "lost")]),
     "header": ("Header", [("none", 0), *((f"row {number}", number) for number in range(1, 31))]),
     "encoding": ("Encoding", named(ENCODINGS)),
     "separator": (
