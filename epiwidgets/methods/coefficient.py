@@ -117,6 +117,19 @@ def as_list(what: str, entries: object, most: int) -> list[object]:
     return listed
 
 
+def total(row: Iterable[Coefficient]) -> Coefficient:
+    """Add coefficients: exactly, unless one is rounded or the sum is too long to write down."""
+    entries = list(row)
+    fractions = [entry.fraction for entry in entries if entry.fraction is not None]
+    if not any(entry.is_rounded for entry in entries):
+        exact: Any = sum(fractions)
+        if len(fractions) < len(entries):
+            exact = sum((entry.exact() for entry in entries), exact).expand()
+        if len(str(exact)) <= _LONGEST_TEXT:
+            return coefficient("A sum", exact)
+    return coefficient("A sum", float(sum(decimals(entries))))
+
+
 def decimals(row: Iterable[Coefficient]) -> np.ndarray:
     """Return the fifty-digit values; compute with them inside ``localcontext(PRECISE)``."""
     return np.array([entry.value for entry in row], dtype=object)
@@ -172,7 +185,9 @@ def common_denominator(row: Iterable[Coefficient]) -> int:
 
 def _as_text(what: str, entry: object) -> str:
     if isinstance(entry, str):
-        return " ".join(entry.replace("−", "-").split())
+        text = " ".join(entry.replace("−", "-").split())
+        text = re.sub(r"(?<=[\d)])√", "*√", text)
+        return re.sub(r"√([\d.]+)", r"√(\1)", text).replace("√", "sqrt")
     if type(entry).__module__.startswith("sympy"):
         return str(entry)
     number = finite_number(what, entry)

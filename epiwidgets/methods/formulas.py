@@ -1,7 +1,6 @@
 """A tableau's stability function in exact arithmetic. Importing this module imports SymPy."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,27 +10,42 @@ from epiwidgets.methods.coefficient import Coefficient, decimal_latex
 from epiwidgets.methods.stability import reversed_charpoly
 
 Row = tuple[Coefficient, ...]
+Polynomials = tuple[np.ndarray, np.ndarray]
 
+_MOST_EXACT_STAGES = 8
+_MOST_ROOTS = 3
 _Z = sympy.Symbol("z")
 
 
-@lru_cache(maxsize=64)
-def stability_coefficients(rows: Sequence[Row], weights: Row) -> tuple[list[Any], list[Any]]:
-    """Return P = det(I - zA + z1bᵀ) and Q = det(I - zA), in rising powers of z."""
-    a = np.array([[entry.exact() for entry in row] for row in rows], dtype=object)
-    b = np.array([entry.exact() for entry in weights], dtype=object)
+def stability_coefficients(
+    rows: Sequence[Row], weights: Row, rounded: Polynomials
+) -> tuple[list[Any], list[Any]]:
+    """Return P = det(I - zA + z1bᵀ) and Q = det(I - zA), in rising powers of z.
+
+    Where exact ones would be unreadable, and take minutes to find, ``rounded`` stands in.
+    """
+    if not _is_tidy(rows, weights):
+        return [1, *map(float, rounded[0][1:])], [1, *map(float, rounded[1][1:])]
+    table = np.array([[sympy.radsimp(entry.exact()) for entry in row] for row in (*rows, weights)])
     expand = np.frompyfunc(sympy.expand, 1, 1)
-    return reversed_charpoly(a - b, expand), reversed_charpoly(a, expand)
+    return reversed_charpoly(table[:-1] - table[-1], expand), reversed_charpoly(table[:-1], expand)
 
 
-def stability_formula(rows: Sequence[Row], weights: Row) -> Any:
+def stability_formula(rows: Sequence[Row], weights: Row, rounded: Polynomials) -> Any:
     """Return R(z) as a SymPy expression."""
     top, bottom = (
         sum(factor * _Z**power for power, factor in enumerate(part))
-        for part in stability_coefficients(rows, weights)
+        for part in stability_coefficients(rows, weights, rounded)
     )
-    rounded = any(entry.is_rounded for row in (*rows, weights) for entry in row)
-    return sympy.N(top / bottom, 15) if rounded else top / bottom
+    return top / bottom
+
+
+def _is_tidy(rows: Sequence[Row], weights: Row) -> bool:
+    entries = [entry for row in (*rows, weights) for entry in row]
+    if len(rows) > _MOST_EXACT_STAGES or any(entry.is_rounded for entry in entries):
+        return False
+    powers = {power for entry in entries for power in entry.exact().atoms(sympy.Pow)}
+    return sum(not power.exp.is_integer for power in powers) <= _MOST_ROOTS
 
 
 def quotient_latex(top: list[Any], bottom: list[Any]) -> str:

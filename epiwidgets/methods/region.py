@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from epiwidgets.errors import InputError, finite_number, quote, whole_number
+from epiwidgets.methods.outlines import outlines_below
 from epiwidgets.methods.stability import ROUND_OFF, amplification
 
 Span = tuple[float, float]
@@ -61,12 +62,9 @@ def stability_region(
     growth[edge] = np.minimum(amplification(characteristic, z[edge]), 1e6)
 
     level = 1 + ROUND_OFF
-    tracer = contourpy.contour_generator(x, y, growth, fill_type="OuterOffset")
-    outlines = [
-        _join_holes(np.split(points @ [1, 1j], offsets[1:-1]))
-        for points, offsets in zip(*tracer.filled(-1.0, level), strict=True)
-    ]
-    boundary = [np.asarray(points) @ [1, 1j] for points in tracer.lines(level)]
+    outlines = outlines_below(x, y, growth, level)
+    lines = contourpy.contour_generator(x, y, growth).lines(level)
+    boundary = [np.asarray(points) @ [1, 1j] for points in lines]
     return Region(x, y, growth <= level, tuple(outlines), tuple(boundary))
 
 
@@ -113,8 +111,3 @@ def _beside_a_change(grid: np.ndarray) -> np.ndarray:
     padded = np.pad(grid, 1, mode="edge")
     neighbours = (padded[2:, 1:-1], padded[:-2, 1:-1], padded[1:-1, 2:], padded[1:-1, :-2])
     return np.any([neighbour != grid for neighbour in neighbours], axis=0)
-
-
-def _join_holes(rings: list[np.ndarray]) -> np.ndarray:
-    outer, *holes = rings
-    return np.concatenate([outer, *(np.append(hole, outer[-1]) for hole in holes)])

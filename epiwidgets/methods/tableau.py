@@ -22,10 +22,12 @@ from epiwidgets.methods.coefficient import (
     decimals,
     floats,
     slack,
+    total,
 )
 from epiwidgets.methods.notation import read_tableau
 
 MOST_STAGES = 20
+_LARGEST_ENTRY = 10**6  # its power 2 × MOST_STAGES must fit in a float
 _ZERO = coefficient("0", 0)
 
 Row = tuple[Coefficient, ...]
@@ -127,12 +129,13 @@ class Tableau(MethodBase):
     def stability_function(self, z: ArrayLike | None = None) -> Any:
         """Return R(z), the factor by which one step multiplies y in y' = λy, where z = hλ.
 
-        Without ``z``, return the exact formula as a SymPy expression in ``z``.
+        Without ``z``, return the formula as a SymPy expression in ``z``. It is exact, unless
+        the tableau is rounded, large or full of different roots.
         """
         if z is None:
             from epiwidgets.methods.formulas import stability_formula
 
-            return stability_formula(self._rows, self._weights)
+            return stability_formula(self._rows, self._weights, self._polynomials)
         points = stability.complex_points(z)
         with np.errstate(all="ignore"):
             minus_top, bottom = polynomial.polyval(points, self._characteristic.T)
@@ -144,9 +147,7 @@ class Tableau(MethodBase):
         """The stability function in LaTeX."""
         from epiwidgets.methods.formulas import quotient_latex, stability_coefficients
 
-        if any(entry.is_rounded for entry in chain(*self._rows, self._weights)):
-            return quotient_latex(*(list(map(float, part)) for part in self._polynomials))
-        return quotient_latex(*stability_coefficients(self._rows, self._weights))
+        return quotient_latex(*stability_coefficients(self._rows, self._weights, self._polynomials))
 
     @cached_property
     def is_a_stable(self) -> bool:
@@ -196,25 +197,15 @@ class Tableau(MethodBase):
 
     def _cells(self) -> tuple[list[Row], list[Row]]:
         """Return the printed rows: each node with its row of A, and the weights."""
-        nodes = self._given_nodes or [self._row_sum(row) for row in self._rows]
+        nodes = self._given_nodes or [total(row) for row in self._rows]
         stages = [
             (node, *(row[:place] if self.is_explicit else row))
             for place, (node, row) in enumerate(zip(nodes, self._rows, strict=True))
         ]
         return stages, [row for row in (self._weights, self._embedded) if row]
 
-    @staticmethod
-    def _row_sum(row: Row) -> Coefficient:
-        if any(entry.is_rounded for entry in row):
-            return coefficient("c", float(sum(decimals(row))))
-        fractions = [entry.fraction for entry in row if entry.fraction is not None]
-        if len(fractions) == len(row):
-            return coefficient("c", sum(fractions))
-        first, *rest = (entry.exact() for entry in row)
-        return coefficient("c", sum(rest, first).expand())
-
     def _one_per_stage(self, what: str, entries: object) -> Row:
-        row = coefficients(what, entries, MOST_STAGES)
+        row = _read_row(what, entries)
         if len(row) != self.stages:
             raise InputError(
                 f"{what} has {len(row)} entries, but the tableau has {self.stages} rows. Give one "
@@ -222,8 +213,8 @@ class Tableau(MethodBase):
             )
         return row
 
-    def _differ(self, terms: np.ndarray, total: Decimal | int) -> bool:
-        return bool(abs(terms.sum() - total) > self._slack * max(1, abs(terms).sum()))
+    def _differ(self, terms: np.ndarray, target: Decimal | int) -> bool:
+        return bool(abs(terms.sum() - target) > self._slack * max(1, abs(terms).sum()))
 
     def _check_weights(self, what: str, weights: np.ndarray) -> None:
         if self._differ(weights, 1):
@@ -252,9 +243,17 @@ class Tableau(MethodBase):
         self.error_order = min(self.order, trees.order_of(self._a, b_hat, self._slack))
 
 
+def _read_row(what: str, entries: object) -> Row:
+    row = coefficients(what, entries, MOST_STAGES)
+    for entry in row:
+        if abs(entry.value) > _LARGEST_ENTRY:
+            raise InputError(f"{entry.text} in {what} is too large. The limit is a million.")
+    return row
+
+
 def _square(a: object) -> Sequence[Row]:
     rows = [
-        coefficients(f"row {place} of A", row, MOST_STAGES)
+        _read_row(f"row {place} of A", row)
         for place, row in enumerate(as_list("A", a, MOST_STAGES), start=1)
     ]
     if not rows:

@@ -68,6 +68,26 @@ def test_long_decimals_are_taken_as_rounded():
     assert ew.Tableau.from_text(gauss.text).order == 4
 
 
+def test_a_root_sign_is_read():
+    assert ew.Tableau([["(15-7√5)/60"]], [1]).a[0, 0] == ew.get_method("lobatto3").a[1, 2]
+
+
+@pytest.mark.parametrize(
+    "a",
+    [
+        [[f"sqrt({2 + i + 8 * j})/{70 + i}" for j in range(8)] for i in range(8)],
+        [[f"{i + j % 7}/{1001 + i * j}" for j in range(20)] for i in range(20)],
+    ],
+    ids=["many roots", "many stages"],
+)
+def test_an_unwieldy_tableau_gets_a_rounded_formula(a):
+    method = ew.Tableau(a, [Fraction(1, len(a))] * len(a))
+    formula = method.stability_function()
+    assert float(formula.subs("z", -1)) == pytest.approx(method.stability_function(-1))
+    assert len(method.stability_latex) < 1500
+    assert ew.Tableau.from_text(method.text).c == pytest.approx(method.c)
+
+
 def test_a_small_slip_costs_the_order():
     slipped = ew.Tableau([[], ["1/2"], [0, "0.5000001"], [0, 0, 1]], ["1/6", "1/3", "1/3", "1/6"])
     assert slipped.order == 1
@@ -131,6 +151,7 @@ def test_the_stability_function_is_one_step_on_the_test_equation(entries):
         (lambda: ew.Tableau([], []), "no rows"),
         (lambda: ew.Tableau([0], [1]), "row 1 of A must be a list"),
         (lambda: ew.Tableau([[]] * 21, [1] + [0] * 20), "limit is 20"),
+        (lambda: ew.Tableau([[1e7]], [1]), "limit is a million"),
         (lambda: ew.Tableau([[math.nan]], [1]), "finite number"),
         (lambda: ew.Tableau([[]], [1], b_hat=[1]), "estimates no error"),
         (lambda: ew.Tableau([[]], [1], title=""), "title"),
