@@ -10,12 +10,13 @@ from epiwidgets.solvers.stochastic.automaton import STATES, automaton
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import colour_of
 from epiwidgets.widgets.core.layers import Curve, Rule
-from epiwidgets.widgets.core.layout import column, controls, row, side_by_side, styled
+from epiwidgets.widgets.core.layout import column, controls, side_by_side, styled
 from epiwidgets.widgets.core.panel import Panel
+from epiwidgets.widgets.core.player import Player
+from epiwidgets.widgets.core.raster import indexed_png
 from epiwidgets.widgets.core.slider import Slider
 from epiwidgets.widgets.core.text import note
 from epiwidgets.widgets.core.waiting import compiling_notice
-from epiwidgets.widgets.whatif.raster import indexed_png
 
 _MOST_CELLS_A_SIDE = 500
 _MILLISECONDS_A_DAY = 80
@@ -37,8 +38,6 @@ class AutomatonGrid(Panel):
     _css = (
         ".ew-panel .ew-split > .ew-cells { flex: 0 1 310px; }"
         ".ew-cells img { width: 100%; margin: 0; border-radius: 4px; image-rendering: pixelated; }"
-        ".ew-panel .widget-play { width: auto; margin: 0; }"
-        ".ew-panel .widget-play > button { margin-right: 4px; }"
     )
 
     def __init__(
@@ -72,20 +71,18 @@ class AutomatonGrid(Panel):
             ),
         }
         self._reach = _reach_list(size, neighbours, radius)
-        self._play = w.Play(day, min=0, max=last, interval=_MILLISECONDS_A_DAY, show_repeat=False)
-        self._day = Slider("Day", day, 0, last, step=1, integer=True, minimum=0, maximum=last)
-        self._again = self._button("New run", self._next_seed)
+        self._player = Player("Day", _MILLISECONDS_A_DAY, self._button("New run", self._next_seed))
+        self._player.set_length(last, day)
         self._picture, self._counts = w.Image(format="png"), w.HTML()
         self._chart = Chart("Time (days)", "People", x_limits=(0, last), height=310)
         self._chart.legend.hidden = {"S", "S of sir", "R of sir", "R"}
         self._show(
             controls(*self._rates.values(), self._reach),
-            row(self._play, self._day, self._again),
+            self._player,
             side_by_side(styled(column(self._picture, self._counts), "ew-cells"), self._chart),
         )
         self._watch([*self._rates.values(), self._reach], self._rerun)
-        self._watch(self._play, self._played)
-        self._watch(self._day, lambda: setattr(self._play, "value", int(self._day.value)))
+        self._watch(self._player.slider, self._draw)
         self._draw()
 
     def _compute(self, beta: float, gamma: float, **contacts: Any) -> None:
@@ -104,12 +101,8 @@ class AutomatonGrid(Panel):
         self._seed += 1
         self._rerun()
 
-    def _played(self) -> None:
-        self._day.set(self._play.value)
-        self._draw()
-
     def _draw(self) -> None:
-        day, t = self._play.value, self._run.t
+        day, t = self._player.step, self._run.t
         self._picture.value = indexed_png(self._run.grid(day), _CELL_COLOURS)
         self._counts.value = " &ensp;".join(
             f'<span style="color: {colour}; text-shadow: 0 0 1px var(--ew-text)">■</span> '

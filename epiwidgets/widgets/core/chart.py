@@ -96,12 +96,6 @@ class Chart(w.VBox):
         self._stack_marks()
         return mark
 
-    def remove_mark(self, mark: bq.Mark) -> None:
-        """Take away and close a mark that ``add_mark`` added."""
-        (self._behind if mark in self._behind else self._in_front).remove(mark)
-        self._stack_marks()
-        mark.close()
-
     def close(self) -> None:
         """Close the figure and the legend too."""
         for part in self.children:

@@ -8,6 +8,7 @@ import ipywidgets as w
 from traitlets import CInt, Float
 
 from epiwidgets.errors import InputError, finite_number, quote
+from epiwidgets.widgets.core.bare import Bare, BareBox, BareHTML, BareText
 from epiwidgets.widgets.core.text import format_number, plain
 from epiwidgets.widgets.core.ticks import round_step
 
@@ -15,14 +16,14 @@ _MOST_NOTCHES = 300
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
-class _Track(w.IntSlider):
+class _Track(Bare, w.IntSlider):
     """Counts notches, so the browser never rounds a typed or fitted value to its own grid."""
 
     # Echoing each move back to the browser would be one more message for every frame.
     value = CInt(0).tag(sync=True, echo_update=False)
 
 
-class Slider(w.Box):
+class Slider(BareBox):
     """A labelled slider, linear or logarithmic. Typing beyond its range widens the range.
 
     ``low`` and ``high`` are the ends of the track; ``minimum`` and ``maximum`` bound what may be
@@ -32,9 +33,9 @@ class Slider(w.Box):
     value = Float()
 
     def __init__(self, label: str, value: float, low: float, high: float, **options: Any) -> None:
-        self._label = w.HTML()
+        self._label = BareHTML()
         self.track = _Track(readout=False, continuous_update=options.pop("continuous", True))
-        self.entry = w.Text(continuous_update=False)
+        self.entry = BareText(continuous_update=False)
         super().__init__([self._label, self.track, self.entry], _dom_classes=["ew-slider"])
         self._syncing = self._notifying = False
         self.configure(label, value, low, high, **options)

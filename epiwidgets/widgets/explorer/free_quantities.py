@@ -10,6 +10,7 @@ from epiwidgets.models.model import Model, Parameter
 from epiwidgets.models.schedule import Schedule
 from epiwidgets.scenarios.dials import parameter_value
 from epiwidgets.scenarios.scenario import Scenario
+from epiwidgets.widgets.core.bare import BareBox, BareCheckbox, BareText
 from epiwidgets.widgets.core.layout import close_tree, set_visible
 from epiwidgets.widgets.core.slider import as_typed, read_number
 
@@ -21,7 +22,7 @@ class FreeQuantities(w.Box):
 
     def __init__(self) -> None:
         super().__init__(_dom_classes=["ew-free"])
-        self._rows: list[w.HBox] = []
+        self._rows: list[BareBox] = []
         self._entries: dict[str, Parameter] = {}
         self._suggested: dict[str, str] = {}
 
@@ -103,11 +104,11 @@ def _values(scenario: Scenario, name: str) -> tuple[float, ...]:
     return value.values if isinstance(value, Schedule) else (value,)
 
 
-def _new_row() -> w.HBox:
-    tick = w.Checkbox(indent=False)
-    span = w.Text(_dom_classes=["ew-hidden"])
+def _new_row() -> BareBox:
+    tick = BareCheckbox(indent=False)
+    span = BareText(_dom_classes=["ew-hidden"])
     tick.observe(lambda change: set_visible(span, change.new), "value")
-    return w.HBox([tick, span])
+    return BareBox([tick, span])
 
 
 def _as_range(low: float, high: float) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from epiwidgets.errors import InputError
 from epiwidgets.fitting.observations import counts_new
 from epiwidgets.scenarios.readouts import Comparison, compare_with_data, rmse
 from epiwidgets.scenarios.scenario import Scenario
@@ -17,6 +16,7 @@ from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import colours_for
 from epiwidgets.widgets.core.layers import Curve
 from epiwidgets.widgets.core.layout import row, set_visible, styled
+from epiwidgets.widgets.core.options import has_curve
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.picture import save_picture
 from epiwidgets.widgets.core.run_layers import (
@@ -116,7 +116,7 @@ class LiveChart(Panel):
         """Set up the axes and the legend for another model or other data."""
         model, observed = scenario.model, scenario._observations.series
         self._subject = (model, scenario._observations)
-        self._names = [name for name in self._curves if _has_quantity(scenario, name)]
+        self._names = [name for name in self._curves if has_curve(model, name)]
         chart = self._chart
         # Beside a few thousand cases, millions of susceptibles would flatten the data.
         dwarfing = set(model.compartments) - set(observed)
@@ -162,11 +162,3 @@ def _dwarfs_data(compared: Comparison) -> bool:
     """Whether a curve had better run off the top of the chart than flatten its data."""
     highest = np.fmax.reduce(compared.observed.y)
     return bool(np.fmin.reduce(compared.modelled) < highest < np.fmax.reduce(compared.modelled) / 5)
-
-
-def _has_quantity(scenario: Scenario, name: str) -> bool:
-    try:
-        read_quantity(scenario.model, name)
-    except InputError:
-        return False
-    return True

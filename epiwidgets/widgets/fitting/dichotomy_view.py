@@ -13,12 +13,13 @@ from epiwidgets.fitting.quantities import Free
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import BLUE, GREEN, VERMILION
 from epiwidgets.widgets.core.layers import Band, Curve, Layer, Points
-from epiwidgets.widgets.core.layout import controls, row, side_by_side
+from epiwidgets.widgets.core.layout import controls, side_by_side
+from epiwidgets.widgets.core.player import Player
 from epiwidgets.widgets.core.slider import Slider
 from epiwidgets.widgets.core.state import Source
 from epiwidgets.widgets.core.text import Tile, format_number, note, tiles
 from epiwidgets.widgets.fitting.base import FitPanel
-from epiwidgets.widgets.fitting.replay import PLAYER_CSS, CandidateChart, Player
+from epiwidgets.widgets.fitting.candidate_chart import CandidateChart
 
 _CURVE_POINTS = 192
 
@@ -45,8 +46,6 @@ class DichotomyView(FitPanel):
     result : Fit
     """
 
-    _css = PLAYER_CSS
-
     def __init__(
         self,
         model: Source = "sir",
@@ -64,9 +63,8 @@ class DichotomyView(FitPanel):
         span = ((high - low) * 1e-7, (high - low) / 2)
         self._eps = Slider("ε", eps, *span, log=True, meaning="stop below this length")
         self._d = Slider("d", d, *span, log=True, meaning="distance between the probes")
-        self._player = Player("Step", 900)
         self._zoom = w.Checkbox(False, description="Zoom in", indent=False)
-        self._player.children += (row(self._zoom),)
+        self._player = Player("Step", 900, self._zoom)
         self._loss, self._curves = Chart(" ", "Loss", y_log=True, ticks=5), CandidateChart(320)
         self._tiles, self._verdict = w.HTML(), w.HTML()
         charts = side_by_side(self._loss, self._curves)

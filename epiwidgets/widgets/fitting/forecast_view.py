@@ -18,13 +18,13 @@ from epiwidgets.fitting.result import Fit
 from epiwidgets.tasks import Progress
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import GREY, VERMILION
+from epiwidgets.widgets.core.latest import LatestJob
 from epiwidgets.widgets.core.layers import Band, Curve, Layer
 from epiwidgets.widgets.core.layout import column
 from epiwidgets.widgets.core.state import Source
 from epiwidgets.widgets.core.text import Tile, format_number, tiles
 from epiwidgets.widgets.fitting.base import FitPanel, series_colours
-from epiwidgets.widgets.fitting.split import SPLIT_CSS, SplitChart
-from epiwidgets.widgets.whatif.latest import LatestJob
+from epiwidgets.widgets.fitting.split import SplitChart
 
 
 class ForecastView(FitPanel):
@@ -52,8 +52,6 @@ class ForecastView(FitPanel):
     fit : Fit
     result : Forecast
     """
-
-    _css = SPLIT_CSS
 
     def __init__(
         self,

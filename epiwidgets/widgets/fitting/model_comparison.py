@@ -11,12 +11,12 @@ from epiwidgets.errors import InputError, positive_number, quote
 from epiwidgets.fitting.compare import Candidates, Comparison, compare_models
 from epiwidgets.scenarios.scenario import Scenario
 from epiwidgets.widgets.core.colours import PALETTE
+from epiwidgets.widgets.core.latest import LatestJob
 from epiwidgets.widgets.core.layers import Curve, Layer
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.text import format_number, table
 from epiwidgets.widgets.fitting.base import EXAMPLE_DATA
-from epiwidgets.widgets.fitting.split import SPLIT_CSS, SplitChart
-from epiwidgets.widgets.whatif.latest import LatestJob
+from epiwidgets.widgets.fitting.split import SplitChart
 
 _HEADER = ("Model", "Free quantities", "RMSE, fitted", "AIC", "RMSE, held out")
 
@@ -37,8 +37,6 @@ class ModelComparison(Panel):
     ----------
     result : Comparison
     """
-
-    _css = SPLIT_CSS
 
     def __init__(
         self,

@@ -14,14 +14,12 @@ from epiwidgets.fitting.result import Fit
 from epiwidgets.scenarios.scenario import Scenario
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import GREY, INK
+from epiwidgets.widgets.core.handles import Handles
 from epiwidgets.widgets.core.layers import Curve, Layer, Rule
 from epiwidgets.widgets.core.layout import row
 from epiwidgets.widgets.core.slider import Slider
 from epiwidgets.widgets.fitting.base import label_axes, observed_points
-from epiwidgets.widgets.whatif.handles import HANDLES_CSS, Handles
-from epiwidgets.widgets.whatif.latest import LATEST_CSS
 
-SPLIT_CSS = HANDLES_CSS + LATEST_CSS + ".ew-panel .ew-split-row .ew-slider { flex: 1 1 260px; }"
 _FEWEST_ROWS = 3
 _USUAL_SHARE = 0.7
 
@@ -39,7 +37,6 @@ class SplitChart(w.VBox):
         self._held: float | None = None
         self._highest = 1.0
         self.bar = row(self.slider, self._log)
-        self.bar.add_class("ew-split-row")
         super().__init__([self.bar, self.chart], _dom_classes=["ew-column"])
 
     def offer(self, scenario: Scenario, options: dict[str, Any], split: Any) -> None:

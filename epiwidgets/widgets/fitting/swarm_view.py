@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import contourpy
 import ipywidgets as w
 import numpy as np
 
@@ -13,16 +12,17 @@ from epiwidgets.fitting.history import SwarmHistory
 from epiwidgets.fitting.landscape import Landscape
 from epiwidgets.fitting.quantities import Free
 from epiwidgets.fitting.swarm import Pulls
-from epiwidgets.methods.region import _join_holes
+from epiwidgets.methods.outlines import outlines_below
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import BLUE, INK, VERMILION
 from epiwidgets.widgets.core.layers import Curve, Points, Shape
 from epiwidgets.widgets.core.layout import controls, side_by_side
+from epiwidgets.widgets.core.player import Player
 from epiwidgets.widgets.core.slider import Slider
 from epiwidgets.widgets.core.state import Source
 from epiwidgets.widgets.core.text import Tile, format_number, tiles
 from epiwidgets.widgets.fitting.base import FitPanel
-from epiwidgets.widgets.fitting.replay import PLAYER_CSS, CandidateChart, Player
+from epiwidgets.widgets.fitting.candidate_chart import CandidateChart
 
 # Each shade covers the best such share of the map, so a narrow valley still stands out.
 _SHADED_SHARES = (0.002, 0.01, 0.03, 0.07, 0.14, 0.25, 0.4, 0.6, 0.8)
@@ -52,8 +52,6 @@ class SwarmView(FitPanel):
     result : Fit
     """
 
-    _css = PLAYER_CSS
-
     def __init__(
         self,
         model: Source = "sir",
@@ -80,8 +78,7 @@ class SwarmView(FitPanel):
             "own_pull": Slider("a₁", own_pull, 0, 3, meaning="pull to own best", **pull),
             "swarm_pull": Slider("a₂", swarm_pull, 0, 3, meaning="pull to swarm's best", **pull),
         }
-        self._player = Player("Iteration", 180)
-        self._player.children += (self._button("New swarm", self._next_seed),)
+        self._player = Player("Iteration", 180, self._button("New swarm", self._next_seed))
         self._player.set_length(iterations, whole_number("iteration", iteration, 0, iterations))
         self._map, self._curves = Chart(" ", " ", height=340, ticks=6), CandidateChart(340)
         self._tiles = w.HTML()
@@ -165,11 +162,8 @@ def _shades(landscape: Landscape, label: str) -> list[Shape]:
         return []
     heights = np.log1p(np.minimum(landscape.loss, 2 * finite.max()) - finite.min())
     x, y = landscape.axes
-    tracer = contourpy.contour_generator(x, y, heights, fill_type="OuterOffset")
-    levels = np.unique(np.quantile(heights, _SHADED_SHARES))
-    outlines = [
-        _join_holes(np.split(points @ [1, 1j], offsets[1:-1]))
-        for level in levels
-        for points, offsets in zip(*tracer.filled(-1.0, level), strict=True)
+    return [
+        Shape(label, outline.real, outline.imag, BLUE, opacity=0.11)
+        for level in np.unique(np.quantile(heights, _SHADED_SHARES))
+        for outline in outlines_below(x, y, heights, level)
     ]
-    return [Shape(label, outline.real, outline.imag, BLUE, opacity=0.11) for outline in outlines]

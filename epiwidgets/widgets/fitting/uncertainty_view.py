@@ -14,13 +14,13 @@ from epiwidgets.fitting.result import Fit, checked_fit
 from epiwidgets.tasks import Progress
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import BLUE, GREEN, GREY, INK, VERMILION
+from epiwidgets.widgets.core.latest import LatestJob
 from epiwidgets.widgets.core.layers import Band, Curve, Points, Rule
 from epiwidgets.widgets.core.layout import controls, set_visible, side_by_side
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.slider import Slider
 from epiwidgets.widgets.core.text import format_number, table
-from epiwidgets.widgets.fitting.replay import CandidateChart
-from epiwidgets.widgets.whatif.latest import LATEST_CSS, LatestJob
+from epiwidgets.widgets.fitting.candidate_chart import CandidateChart
 
 
 class UncertaintyView(Panel):
@@ -40,8 +40,6 @@ class UncertaintyView(Panel):
     profile : Profile
     bootstrap : Bootstrap
     """
-
-    _css = LATEST_CSS
 
     def __init__(
         self,

@@ -11,7 +11,10 @@ from epiwidgets.errors import InputError, unknown
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.results import Run
 from epiwidgets.solvers.solve import solve
+from epiwidgets.widgets.core.choice import Choice
+from epiwidgets.widgets.core.latest import LatestJob
 from epiwidgets.widgets.core.layout import set_visible
+from epiwidgets.widgets.core.options import checked_curve, curve_options
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.state import State
 from epiwidgets.widgets.core.waiting import compiling_notice
@@ -19,8 +22,6 @@ from epiwidgets.widgets.explorer.parameter_panel import ParameterPanel
 from epiwidgets.widgets.methods.method_choice import CHOICE_CSS, Chosen
 from epiwidgets.widgets.methods.own_method import OWN_CSS
 from epiwidgets.widgets.methods.wording import KEYED_CSS
-from epiwidgets.widgets.whatif.choices import Choice, checked_curve, curve_options
-from epiwidgets.widgets.whatif.latest import LATEST_CSS, LatestJob
 
 _Result = TypeVar("_Result")
 Results = list[tuple[Chosen, _Result]]
@@ -51,7 +52,7 @@ class LabPanel(Panel):
     A subclass builds its parts, calls ``_start``, and draws in ``_draw``.
     """
 
-    _css = CHOICE_CSS + OWN_CSS + KEYED_CSS + LATEST_CSS + _LAB_CSS
+    _css = CHOICE_CSS + OWN_CSS + KEYED_CSS + _LAB_CSS
     _offers_worst = False  # whether the menu of quantities begins with the worst compartment
 
     def __init__(self, title: str, state: State, quantity: str | None) -> None:

@@ -15,6 +15,7 @@ from epiwidgets.scenarios.scenario import Scenario
 from epiwidgets.solvers.outcomes import outcomes
 from epiwidgets.solvers.results import Run
 from epiwidgets.widgets.core.chart import Chart
+from epiwidgets.widgets.core.choice import Choice
 from epiwidgets.widgets.core.colours import GREY, VERMILION
 from epiwidgets.widgets.core.layers import Curve
 from epiwidgets.widgets.core.layout import column, controls, row, set_visible, side_by_side
@@ -25,7 +26,6 @@ from epiwidgets.widgets.core.state import Source, as_state
 from epiwidgets.widgets.core.text import format_number, note
 from epiwidgets.widgets.explorer.parameter_panel import ParameterPanel
 from epiwidgets.widgets.whatif.changes import Changes, changes_of, setting_of
-from epiwidgets.widgets.whatif.choices import Choice
 from epiwidgets.widgets.whatif.district_cards import matrix_html
 from epiwidgets.widgets.whatif.district_pages import DistrictPages
 from epiwidgets.widgets.whatif.matrix_file import read_matrix

@@ -9,9 +9,12 @@ import numpy as np
 from epiwidgets.errors import InputError
 from epiwidgets.models.model import Parameter
 from epiwidgets.widgets.core.chart import Chart
+from epiwidgets.widgets.core.choice import Choice
 from epiwidgets.widgets.core.colours import BLUE, GREY, ORANGE
+from epiwidgets.widgets.core.handles import Handles, snapped
 from epiwidgets.widgets.core.layers import Curve
 from epiwidgets.widgets.core.layout import column, row, set_visible, side_by_side, styled
+from epiwidgets.widgets.core.options import checked_parameter, parameter_options
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.run_layers import calendar_of, time_label
 from epiwidgets.widgets.core.slider import Slider
@@ -26,8 +29,6 @@ from epiwidgets.widgets.whatif.changes import (
     suggested_change,
     value_range,
 )
-from epiwidgets.widgets.whatif.choices import Choice, checked_parameter, parameter_options
-from epiwidgets.widgets.whatif.handles import HANDLES_CSS, Handles, snapped
 
 _MOST_DOTS = 400
 
@@ -35,7 +36,7 @@ _MOST_DOTS = 400
 class ScheduleEditor(Panel):
     """Add, move and remove the changes of the chosen parameter. ``beside`` joins the controls."""
 
-    _css = HANDLES_CSS + ".ew-panel .ew-split > .ew-beside { flex: 1 1 440px; }"
+    _css = ".ew-panel .ew-split > .ew-beside { flex: 1 1 440px; }"
 
     def __init__(self, state: State, parameter: str | None, beside: w.Widget) -> None:
         super().__init__()

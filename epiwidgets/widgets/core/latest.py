@@ -9,11 +9,6 @@ from epiwidgets.widgets.core.message import Message
 
 _SECONDS_HELD_UP = 0.3
 _SECONDS_FOR_FIRST_RESULT = 120.0
-# The bar keeps out of sight at first, or it would blink at every move of a slider.
-LATEST_CSS = (
-    ".ew-panel .ew-row.ew-latest { animation: ew-unseen 0.4s; }"
-    "@keyframes ew-unseen { from, to { height: 0; margin: -4px 0; visibility: hidden; } }"
-)
 
 
 class LatestJob(Job):

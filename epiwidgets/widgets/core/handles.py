@@ -10,8 +10,6 @@ import numpy as np
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.ticks import round_step
 
-HANDLES_CSS = ".ew-handles .bqplot .dot { cursor: grab; }"
-
 
 class Handles:
     """Reports ``moved(index, x, y)``, ``clicked(index)`` and ``added(x, y)`` inside ``guard``.

@@ -184,7 +184,7 @@ def test_the_fan_shows_what_simulate_gives():
 def test_the_grid_shows_what_automaton_gives():
     widget = ew.AutomatonGrid(size=30, neighbours=4)
     widget._rates["mixing"].value = 0.2
-    widget._day.value = 12
+    widget._player.slider.value = 12
     shown = np.array(Image.open(io.BytesIO(widget._picture.value)))
     assert np.array_equal(shown, ew.automaton(size=30, neighbours=4, mixing=0.2).grid(12))
 
