@@ -8,17 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epiwidgets.errors import InputError, finite_number, quote, unknown
+from epiwidgets.errors import InputError, quote, unknown
 from epiwidgets.models.evaluation import evaluate
 from epiwidgets.models.expression import names
+from epiwidgets.models.given import by_name, in_district_order, numbers
+from epiwidgets.models.given import own_spelling as own_spelling
 from epiwidgets.models.model import Model
 from epiwidgets.models.schedule import Schedule
-from epiwidgets.models.spelling import spelt_out
 
 Floats = NDArray[np.float64]
 Values = Mapping[str, Any]
 
 _LARGEST_TABLE = 50_000_000  # parameter values over all runs and segments
+# Beyond these, a product such as S*I would overflow, or vanish without a sign.
+_SMALLEST_POPULATION, _LARGEST_POPULATION = 1e-100, 1e100
 
 
 class ScheduleBatch(NamedTuple):
@@ -53,7 +56,7 @@ class Inputs:
 
 def resolve(model: Model, params: Values | None = None, initial: Values | None = None) -> Inputs:
     """Check and complete the values. Any of them may be an array with one entry per run."""
-    given = _mapping(model, "params", params)
+    given = by_name(model, "params", params)
     if model.population is not None:
         given = {"N": model.population, **given}
     settings = _settings(model, given)
@@ -71,39 +74,9 @@ def resolve(model: Model, params: Values | None = None, initial: Values | None =
     return inputs
 
 
-def own_spelling(model: Model, name: str) -> str:
-    """Return a name as the model spells it, so that β and beta are one name."""
-    if name in model.parameters or name in model.compartments or not isinstance(name, str):
-        return name
-    spellings = {spelt_out(own): own for own in (*model.compartments, *model.parameters)}
-    return spellings.get(spelt_out(name), name)
-
-
-def _mapping(model: Model, what: str, values: Any) -> Values:
-    if values is None:
-        return {}
-    if not hasattr(values, "items"):
-        raise InputError(f"{what} must be a dict from names to values, not {quote(values)}.")
-    return {own_spelling(model, name): value for name, value in values.items()}
-
-
-def _numbers(what: str, value: Any, most_axes: int = 1) -> float | Floats:
-    if not isinstance(value, np.ndarray | list | tuple | range) and not hasattr(value, "to_numpy"):
-        return finite_number(what, value)
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "iuf" or array.ndim > most_axes or array.size == 0:
-        raise InputError(f"{what} must be a number or a flat list of numbers, not {quote(value)}.")
-    if not np.isfinite(array).all():
-        finite_number(what, float(array[~np.isfinite(array)][0]))
-    return array.astype(float, copy=False) if array.ndim else float(array)
-
-
 def _setting(name: str, value: Any) -> float | Floats | ScheduleBatch:
     if isinstance(value, ScheduleBatch):
-        days, values = np.broadcast_arrays(*(np.atleast_2d(_numbers(name, a, 2)) for a in value))
+        days, values = np.broadcast_arrays(*(np.atleast_2d(numbers(name, a, 2)) for a in value))
         order = np.argsort(days, axis=1, kind="stable")
         return ScheduleBatch(*(np.take_along_axis(a, order, axis=1) for a in (days, values)))
     if isinstance(value, Schedule):
@@ -118,7 +91,12 @@ def _setting(name: str, value: Any) -> float | Floats | ScheduleBatch:
         return ScheduleBatch(*np.array(padded, dtype=float).swapaxes(0, 1))
     if isinstance(value, dict):
         raise InputError(f"To make {name} change with time, write ew.Schedule({quote(value)}).")
-    return _numbers(name, value)
+    if callable(value):
+        raise InputError(
+            f"{name} cannot be a function. Use ew.Schedule({{0: 0.3, 20: 0.1}}) for changes on "
+            "given days, or write a formula of t in ew.Model.from_text."
+        )
+    return numbers(name, value)
 
 
 def _settings(model: Model, given: Values) -> dict[str, Any]:
@@ -145,7 +123,7 @@ def _preset_state(model: Model) -> Floats:
 
 
 def _initial_state(model: Model, initial: Values) -> Floats:
-    given = _mapping(model, "initial", initial)
+    given = by_name(model, "initial", initial)
     if not given:
         raise InputError(
             f"The run needs an initial state, as in initial={{{model.compartments[0]!r}: 999}}."
@@ -170,21 +148,24 @@ def _initial_part(model: Model, key: str, value: Any, size: int) -> tuple[Any, f
     """Where in the state a value goes, and the value in a shape that fits there."""
     name, district = split_district(model, key) if model.districts else (key, None)
     if name not in model.compartments:
+        if name in model.parameters or (name == "N" and not model.districts):
+            raise InputError(f"{name} is a parameter: give it in params, not in initial.")
         raise unknown("compartment", name, model.compartments)
     first = model.compartments.index(name) * size
     if not model.districts or district is not None:
-        return first + (district or 0), _numbers(f"Initial {key}", value)
-    numbers = _numbers(f"Initial {key}", value, 2)
-    if isinstance(numbers, float):
-        numbers = np.array([[numbers]])
-    if numbers.ndim == 2 and numbers.shape[1] == 1:
-        numbers = numbers * (model.districts.populations / model.districts.populations.sum())
-    if numbers.shape[-1] != size:
+        return first + (district or 0), numbers(f"Initial {key}", value)
+    what = f"Initial {key}"
+    counts = numbers(what, in_district_order(what, value, model.districts.names), 2)
+    if isinstance(counts, float):
+        counts = np.array([[counts]])
+    if counts.ndim == 2 and counts.shape[1] == 1:
+        counts = counts * (model.districts.populations / model.districts.populations.sum())
+    if counts.shape[-1] != size:
         raise InputError(
-            f"Initial {key} has {numbers.shape[-1]} values for {size} districts. "
+            f"{what} has {counts.shape[-1]} values for {size} districts. "
             "Give one for each district, or a single total."
         )
-    return slice(first, first + size), np.atleast_2d(numbers)
+    return slice(first, first + size), np.atleast_2d(counts)
 
 
 def split_district(model: Model, key: str) -> tuple[str, int | None]:
@@ -197,6 +178,12 @@ def split_district(model: Model, key: str) -> tuple[str, int | None]:
     if district not in model.districts.names:
         raise unknown("district", district, model.districts.names)
     return text, model.districts.names.index(district)
+
+
+def lone_schedule(value: Any) -> Schedule | None:
+    """Return the schedule that one run's value is, alone or as a list of one."""
+    entry = value[0] if isinstance(value, list | tuple) else value
+    return entry if isinstance(entry, Schedule) else None
 
 
 def _rows(setting: Any) -> int:
@@ -307,6 +294,12 @@ def _check_population(model: Model, inputs: Inputs, given: bool) -> None:
     if smallest <= 0 and any("N" in names(flow.rate) for flow in model.flows):
         mend = "Give an N above 0." if given else "Put someone in the initial state."
         raise InputError(f"The population N is {smallest:g}. {mend}")
+    largest = smallest if population.size == 1 else population.max()
+    if largest > _LARGEST_POPULATION or 0 < smallest < _SMALLEST_POPULATION:
+        raise InputError(
+            f"The population N is {largest if largest > _LARGEST_POPULATION else smallest:g}, but "
+            f"it must be from {_SMALLEST_POPULATION:g} to {_LARGEST_POPULATION:g}. Change the unit."
+        )
     if given:
         infected = [model.compartments.index(name) for name in model.infected]
         cases, limit = np.broadcast_arrays(inputs.initial[:, infected].sum(1), population[:, 0])

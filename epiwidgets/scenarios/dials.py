@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epiwidgets.errors import InputError, unknown
-from epiwidgets.models.inputs import own_spelling
+from epiwidgets.models.given import own_spelling
 from epiwidgets.models.model import Parameter
 from epiwidgets.models.schedule import Schedule
 from epiwidgets.scenarios.scenario import Scenario

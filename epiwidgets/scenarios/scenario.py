@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epiwidgets.errors import InputError, positive_number, quote, unknown
+from epiwidgets.errors import positive_number, unknown
 from epiwidgets.models.catalogue import get_model
+from epiwidgets.models.given import by_name
 from epiwidgets.models.model import Model
 from epiwidgets.scenarios.observed import Observations, observations_for
 from epiwidgets.scenarios.solver import SOLVER_OPTIONS, Solver
@@ -79,8 +80,8 @@ class Scenario:
         if t_end is None:
             t_end = observations.last_time or model.t_end
         solver = Solver(method, step, tolerance, iteration, corrections).checked()
-        params = {**preset_params, **_mapping("params", params)}
-        self._set(model, params, _mapping("initial", initial), t_end, solver, observations)
+        params = {**preset_params, **by_name(model, "params", params)}
+        self._set(model, params, by_name(model, "initial", initial), t_end, solver, observations)
 
     def replace(self, **changes: Any) -> "Scenario":
         """Return a scenario that differs in the constructor's arguments that are named.
@@ -103,8 +104,8 @@ class Scenario:
             observations, start = observations_for(model, changes["data"])
             initial = start_for(model, start) or initial
             t_end = observations.last_time or t_end
-        params = {**params, **_mapping("params", changes.get("params"))}
-        initial = {**initial, **_mapping("initial", changes.get("initial"))}
+        params = {**params, **by_name(model, "params", changes.get("params"))}
+        initial = {**initial, **by_name(model, "initial", changes.get("initial"))}
         if changes.get("t_end") is not None:
             t_end = changes["t_end"]
         changed = copy.copy(self)
@@ -218,11 +219,3 @@ def check_parts(names: Iterable[str]) -> None:
     for name in names:
         if name not in _FIELDS:
             raise unknown("part of a scenario", name, _FIELDS)
-
-
-def _mapping(what: str, values: Any) -> Mapping[str, Any]:
-    if values is None:
-        return {}
-    if not hasattr(values, "items"):
-        raise InputError(f"{what} must be a dict of names and values, not {quote(values)}.")
-    return dict(values.items())

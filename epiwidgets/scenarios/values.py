@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from epiwidgets.errors import InputError
-from epiwidgets.models.inputs import Values, own_spelling, resolve
+from epiwidgets.models.given import by_name
+from epiwidgets.models.inputs import Values, lone_schedule, resolve
 from epiwidgets.models.model import Model, ReadOnly
-from epiwidgets.models.schedule import Schedule
 from epiwidgets.models.starting import starting_values
 
 
@@ -25,7 +25,7 @@ def preset_values(model: Model) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def checked_values(model: Model, params: Values, initial: Values) -> tuple[Values, Values]:
     """Check the values of one run, and fold a split such as ``coverage`` into the start."""
-    given = {own_spelling(model, name): value for name, value in params.items()}
+    given = dict(by_name(model, "params", params))
     if given.get("N", 0) is None:
         del given["N"]
     inputs = resolve(model, given, initial)
@@ -33,7 +33,7 @@ def checked_values(model: Model, params: Values, initial: Values) -> tuple[Value
         raise InputError("A scenario takes one value for each name. For lists, use solve_many.")
     numbers = inputs.params_at(0.0)
     kept = {
-        name: given[name] if isinstance(given[name], Schedule) else numbers[name]
+        name: lone_schedule(given[name]) or numbers[name]
         for name in inputs.names
         if name in given and not (model.split and name == model.split.parameter)
     }

@@ -6,6 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.methods.tableau import Tableau
+from epiwidgets.models.evaluation import evaluate
+from epiwidgets.models.expression import Call, names, walk
+from epiwidgets.models.model import Model
+from epiwidgets.solvers.doubts import doubts
 from epiwidgets.solvers.kernels import layout
 from epiwidgets.solvers.kernels.structs import Floats, Integers
 from epiwidgets.solvers.quantities import Recording
@@ -14,7 +18,6 @@ from epiwidgets.solvers.settings import Settings
 _ROUND_OFF = 1e-14  # of the population
 _NEGLIGIBLE = 1e-10  # of one person, or of the population where that is given as shares
 _RUNAWAY = 1e12  # times the initial size
-_POPULATION_MISMATCH = 0.01
 
 
 def troubled_runs(recording: Recording, report: Floats, settings: Settings) -> Integers:
@@ -24,8 +27,10 @@ def troubled_runs(recording: Recording, report: Floats, settings: Settings) -> I
     )
 
 
-def diagnose(recording: Recording, report: Floats, settings: Settings, run: int) -> tuple[str, ...]:
-    return tuple(_sentences(recording, report, settings, run))
+def diagnose(
+    recording: Recording, report: Floats, settings: Settings, stiff: Integers, run: int
+) -> tuple[str, ...]:
+    return (*doubts(recording, settings, stiff, run), *_sentences(recording, report, settings, run))
 
 
 def _sentences(recording: Recording, report: Floats, settings: Settings, run: int) -> Iterator[str]:
@@ -36,7 +41,6 @@ def _sentences(recording: Recording, report: Floats, settings: Settings, run: in
     if not isinstance(method, Tableau) and not method.is_zero_stable:
         too_large = "No step is small enough, since the method is not zero-stable."
         yield f"{method.title} is not zero-stable, so its errors grow as the step shrinks."
-    yield from _population_mismatch(recording, run)
     if _negative(recording, report)[run]:
         advice = too_large or (
             "Either the tolerance is too loose, or a flow goes on when its source is empty: "
@@ -46,7 +50,7 @@ def _sentences(recording: Recording, report: Floats, settings: Settings, run: in
     if _diverged(recording, report, settings)[run]:
         yield f"The run diverged{_when_diverged(recording, run)}. {too_large}".strip()
     if report[run, layout.STATUS] != layout.FINISHED:
-        yield _why_stopped(report[run], settings)
+        yield _why_stopped(recording.model, report[run], settings)
 
 
 def _sizes(recording: Recording) -> Floats:
@@ -72,7 +76,25 @@ def _diverged(recording: Recording, report: Floats, settings: Settings) -> NDArr
     if settings.step is None:  # error control vouches for whatever growth there is
         return lowest == -np.inf
     huge = (np.abs(_states(recording)[..., -1]) > _RUNAWAY * sizes).any(axis=(0, 1))
-    return huge | (lowest < -sizes * (1 if recording.model.flows else _RUNAWAY))
+    if not recording.model.flows:
+        huge |= lowest < -sizes * _RUNAWAY
+    if huge.any():
+        huge &= ~_truly_growing(recording, settings.step)
+    return huge | (lowest == -np.inf) | (lowest < -sizes) & bool(recording.model.flows)
+
+
+def _truly_growing(recording: Recording, step: float) -> NDArray[np.bool_]:
+    """Whether the model itself drives the last state outwards, at a pace that the step resolves."""
+    model, inputs, end = recording.model, recording.inputs, recording.t[-1:]
+    if model.districts or len(_states(recording)) < len(model.compartments):
+        return np.zeros(inputs.runs, dtype=bool)
+    state = _states(recording)[:, 0, :, -1]
+    scope = {name: inputs.along(name, end)[:, 0] for name in inputs.names}
+    scope |= {"t": end, **dict(zip(model.compartments, state, strict=True))}
+    with np.errstate(all="ignore"):
+        size = np.abs(state).max(axis=0)
+        slopes = np.array([evaluate(slope, scope) / size for slope in model.derivatives])
+        return ((slopes * state).sum(axis=0) > 0) & (step * np.abs(slopes).max(axis=0) <= 1)
 
 
 def _states(recording: Recording) -> Floats:
@@ -102,7 +124,7 @@ def _when_diverged(recording: Recording, run: int) -> str:
     return ": its values grow far beyond their initial size"
 
 
-def _why_stopped(report: Floats, settings: Settings) -> str:
+def _why_stopped(model: Model, report: Floats, settings: Settings) -> str:
     status, where = report[layout.STATUS], f"t = {report[layout.STOPPED_AT]:.6g}"
     if status == layout.NOT_CONVERGED:
         name = "Newton's method" if settings.newton else "The fixed-point iteration"
@@ -118,15 +140,20 @@ def _why_stopped(report: Floats, settings: Settings) -> str:
         if settings.handles_stiffness
         else "It may be stiff: try the default solver"
     )
+    if _switches_on_state(model):
+        mend = (
+            "A comparison in a rate may be switching back and forth: "
+            "for a flow that stops when its source is empty, write 'while S > 0'"
+        )
     tries = report[layout.STEPS] + report[layout.REJECTED]
     return f"The run stops at {where}, at its limit of {tries:,.0f} steps. {mend}."
 
 
-def _population_mismatch(recording: Recording, run: int) -> Iterator[str]:
-    values, sizes = recording.inputs.values, _sizes(recording)
-    given, total = values[run % len(values), 0, -1], sizes[run % len(sizes)]
-    if recording.model.flows and abs(given - total) > _POPULATION_MISMATCH * given:
-        yield (
-            f"N is {given:,.10g}, but the initial state adds up to {total:,.10g}. "
-            "Compartments that are not named start at 0."
-        )
+def _switches_on_state(model: Model) -> bool:
+    return any(
+        isinstance(node, Call)
+        and node.function in ("<", "<=", ">", ">=")
+        and not names(node).isdisjoint(model.compartments)
+        for slope in model.derivatives
+        for node in walk(slope)
+    )

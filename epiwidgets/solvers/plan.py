@@ -92,7 +92,7 @@ class Plan:
         if threads is None and inputs.runs * compiled.districts < _FEWEST_RUNS_FOR_THREADS:
             threads = 1
         if settings.step is not None:
-            span = times[-1] - self.t_start
+            span = float(times[-1]) - self.t_start
             limits.check_steps(self.model, settings.method, settings.step, span, inputs.runs)
             if self._every_step:
                 times = grid(self.t_start, times[-1], settings.step, inputs.days[0])

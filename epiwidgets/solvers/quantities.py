@@ -10,7 +10,8 @@ import numpy as np
 from epiwidgets.errors import InputError, quote, unknown
 from epiwidgets.models.evaluation import evaluate
 from epiwidgets.models.expression import Call, Expr, Name, names, substitute
-from epiwidgets.models.inputs import Floats, Inputs, own_spelling, split_district
+from epiwidgets.models.given import own_spelling
+from epiwidgets.models.inputs import Floats, Inputs, split_district
 from epiwidgets.models.model import Flow, Model
 from epiwidgets.models.parser import parse_expression
 

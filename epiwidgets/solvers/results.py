@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.errors import InputError
-from epiwidgets.models.inputs import Values
+from epiwidgets.models.given import by_name
+from epiwidgets.models.inputs import Values, lone_schedule
 from epiwidgets.models.model import Model
 from epiwidgets.models.schedule import Schedule
 from epiwidgets.solvers.diagnosis import diagnose, troubled_runs
+from epiwidgets.solvers.doubts import doubtful_runs
 from epiwidgets.solvers.drivers import STIFF_METHOD
 from epiwidgets.solvers.kernels import layout
 from epiwidgets.solvers.kernels.structs import Floats, Integers
@@ -84,10 +86,11 @@ class Run(_Solved):
     def params(self) -> Mapping[str, float | Schedule]:
         """The parameters, completed from the preset. Solving with them repeats this run."""
         values: dict[str, Any] = self._recording.inputs.params_at(0.0)
-        values.update({k: v for k, v in self._given.items() if isinstance(v, Schedule)})
-        if "N" not in self._given:
+        given = by_name(self.model, "params", self._given)
+        values.update({name: lone_schedule(v) or values[name] for name, v in given.items()})
+        if "N" not in given:
             del values["N"]
-        if (split := self.model.split) and split.parameter not in self._given:
+        if (split := self.model.split) and split.parameter not in given:
             source, target = self.initial[split.source], self.initial[split.target]
             values[split.parameter] = target / (source + target) if target else 0.0
         return values
@@ -116,7 +119,7 @@ class Run(_Solved):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What went wrong, in sentences. The values are always left as computed."""
-        return diagnose(self._recording, self._report, self._settings, 0)
+        return diagnose(self._recording, self._report, self._settings, self._stiff, 0)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the compartments as columns, indexed by time."""
@@ -165,17 +168,17 @@ class Runs(_Solved):
     def warnings(self) -> tuple[str, ...]:
         """How many runs went wrong, and what happened to the first of them."""
         troubled = troubled_runs(self._recording, self._report, self._settings)
-        first = int(troubled[0]) if len(troubled) else 0
-        sentences = diagnose(self._recording, self._report, self._settings, first)
+        doubtful = doubtful_runs(self._recording, self._settings, self._stiff)
+        first = int([*troubled[:1], *doubtful[:1], 0][0])
+        sentences = diagnose(self._recording, self._report, self._settings, self._stiff, first)
         if not len(troubled):
-            return sentences
+            return (f"Run {first} is the first with a warning.", *sentences) if first else sentences
         return (
             f"{len(troubled):,} of {len(self):,} runs went wrong; run {first} is the first.",
             *sentences,
         )
 
     def __repr__(self) -> str:
-        heading = (
-            f"{len(self):,} runs of {self.model.id}: {len(self.t)} times up to t = {self.t[-1]:g}"
-        )
+        runs = "1 run" if len(self) == 1 else f"{len(self):,} runs"
+        heading = f"{runs} of {self.model.id}: {len(self.t)} times up to t = {self.t[-1]:g}"
         return "\n".join([heading, *(f"Warning: {warning}" for warning in self.warnings)])

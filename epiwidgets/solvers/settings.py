@@ -56,7 +56,7 @@ def choose_settings(
         )
     chosen = with_corrections(get_method("dopri5" if automatic else method), corrections)
     if step is None and can_adapt(chosen):
-        follow_troughs = automatic and tolerance is None
+        follow_troughs = automatic and (tolerance is None or tolerance < DEFAULT_TOLERANCE)
         return Settings(
             chosen, None, tolerance or DEFAULT_TOLERANCE, True, automatic, follow_troughs
         )

@@ -13,7 +13,8 @@ from epiwidgets.errors import InputError, finite_number, quote, unknown
 from epiwidgets.methods.catalogue import Method
 from epiwidgets.models.catalogue import get_model
 from epiwidgets.models.evaluation import evaluate
-from epiwidgets.models.inputs import Floats, Inputs, ScheduleBatch, Values, own_spelling, resolve
+from epiwidgets.models.given import own_spelling
+from epiwidgets.models.inputs import Floats, Inputs, ScheduleBatch, Values, resolve
 from epiwidgets.models.model import Model
 from epiwidgets.models.schedule import Schedule
 from epiwidgets.solvers.diagnosis import troubled_runs

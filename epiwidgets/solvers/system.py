@@ -40,7 +40,7 @@ class CompiledModel:
         self._recorded = tuple(map(self.rows.index, recorded))
         starts = self.districts * np.array(self._recorded, dtype=np.int64)
         self.recorded_rows = (starts[:, None] + np.arange(self.districts)).ravel()
-        self._gated = [flow for flow in model.flows if flow.stops_when_empty]
+        self._gated = _upstream_first([flow for flow in model.flows if flow.stops_when_empty])
         self._inputs = (*model.parameters, "N", *map(_gate, range(len(self._gated))))
         self._code: set[MachineCode] = set()
 
@@ -143,6 +143,16 @@ class CompiledModel:
 @lru_cache(maxsize=128)
 def compile_model(model: Model, recorded: tuple[str, ...], lanes: int) -> CompiledModel:
     return CompiledModel(model, recorded, lanes)
+
+
+def _upstream_first(flows: list[Flow]) -> list[Flow]:
+    """Put each flow after those that feed its source; otherwise, and in a loop, keep the order."""
+    waiting, ordered = list(flows), []
+    while waiting:
+        fed = {flow.target for flow in waiting}
+        place = next((i for i, flow in enumerate(waiting) if flow.source not in fed), 0)
+        ordered.append(waiting.pop(place))
+    return ordered
 
 
 def _gate(number: int) -> str:

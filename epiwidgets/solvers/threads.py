@@ -9,8 +9,10 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-# Several pieces a thread even out runs of unequal cost, and let an interrupt through sooner.
+# Several pieces a thread even out runs of unequal cost.
 _PIECES_PER_THREAD = 4
+# Python sees an interrupt only between pieces.
+_MOST_CHUNKS_IN_A_PIECE = 16
 
 
 def available_cores() -> int:
@@ -32,9 +34,11 @@ def spread(
     chunks = -(-count // chunk)
     threads = 1 if chunks <= 1 else min(threads or available_cores(), chunks)
     if threads == 1:
-        function(0, count)
+        size = chunk * _MOST_CHUNKS_IN_A_PIECE
+        for first in range(0, count, size):
+            function(first, min(first + size, count))
         return
-    size = chunk * -(-chunks // (threads * _PIECES_PER_THREAD))
+    size = chunk * min(-(-chunks // (threads * _PIECES_PER_THREAD)), _MOST_CHUNKS_IN_A_PIECE)
     starts = list(range(0, count, size))
 
     def work() -> None:

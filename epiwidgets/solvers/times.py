@@ -29,7 +29,7 @@ def output_times(times: Any, t_start: float, t_end: float | None, preset_end: fl
         whole[-1] = end
         return whole
     checked = _increasing(times, t_start)
-    if t_end is not None and checked[-1] > end:
+    if t_end is not None and checked[-1] > end * (1 + SLACK):
         raise InputError(f"times go on to {checked[-1]:g}, past t_end = {end:g}. Leave t_end out.")
     return checked
 

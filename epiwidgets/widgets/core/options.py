@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from epiwidgets.errors import InputError, unknown
 from epiwidgets.fitting.observations import counts_new
-from epiwidgets.models.inputs import own_spelling
+from epiwidgets.models.given import own_spelling
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.quantities import read_quantity
 
