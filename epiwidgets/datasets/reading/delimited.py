@@ -33,10 +33,27 @@ def read_delimited(text: str, separator: str | None) -> Grid:
     separator = separator or _find_separator(head)
     widths = [len(row) for row in _head_rows(head, separator)]
     lines = text.count("\n") + (not text.endswith("\n"))
-    cells = _split(text.encode(errors="replace"), separator, lines, max([*widths, 1]))
+    content = text.encode(errors="replace")
+    cells = _split(content, separator, lines, max([*widths, 1]))
     if len(cells) < lines:
         _check_quotes(cells, separator, statistics.mode(widths or [1]))
-    return Grid(cells, separator, tuple(widths))
+    return Grid(cells, separator, tuple(widths), content)
+
+
+def true_widths(grid: Grid, rows: np.ndarray) -> np.ndarray:
+    """Count the cells that rows have in the file; the grid fills short ones up with blanks."""
+    content = grid.content.removesuffix(b"\n")
+    breaks = np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n"))
+    edges = np.concatenate([[-1], breaks, [len(content)]])
+    row_is_line = len(edges) == len(grid.cells) + 1
+    wanted = rows if row_is_line else range(len(edges) - 1)
+    lines = (content[edges[line] + 1 : edges[line + 1] + 1].decode() for line in wanted)
+    try:
+        records = csv.reader(lines, delimiter=grid.separator or ",", skipinitialspace=True)
+        widths = np.fromiter(map(len, records), int)
+        return widths if row_is_line else widths[rows]
+    except (csv.Error, IndexError):  # a cell too long for the csv module
+        return np.full(len(rows), grid.cells.shape[1])
 
 
 def _head_rows(head: str, separator: str) -> list[list[str]]:

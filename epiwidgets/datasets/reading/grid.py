@@ -1,7 +1,7 @@
 """A file's cells before anything is known about them, and where its table starts."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Grid:
     cells: np.ndarray
     separator: str | None = None
     widths: tuple[int, ...] = ()  # how many cells the first rows of a text file really have
+    content: bytes = field(default=b"", repr=False)  # a text file, in UTF-8
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,8 @@ def from_long(
         times = Times(np.arange(len(table.cells), dtype=float), False)
         numbers.notes.append("The file has no times, so its rows were numbered 0, 1, 2, …")
     values = parse_numbers(table.cells[rows, value], lambda at: table.row(rows[at]), numbers)
+    if table.kinds.get(value + 1) == "number":  # nothing else could slip in unnoticed
+        table.note_short_rows(rows[~np.isnan(values)], numbers.notes)
     times = Times(times.values[rows], times.dated)
     _check_new_year(times, name)
     return Observations(times, values, rows, name or "t", (*time, value))
@@ -76,6 +78,7 @@ def from_wide(table: Table, rows: np.ndarray, style: TimeStyle) -> Observations:
     has_numbers = np.array([any(map(_is_figure, row)) for row in block], bool)
     rows, block = rows[has_numbers], block[has_numbers]
     table.check_width(rows)
+    table.note_short_rows(rows, style.numbers.notes)
 
     def place(at: int) -> str:
         return f"{table.row(rows[at // len(columns)])}, column {columns[at % len(columns)] + 1}"

@@ -10,7 +10,7 @@ import numpy as np
 
 from epiwidgets.datasets.reading.choices import NeedsOption, fold, listing
 from epiwidgets.datasets.reading.decoding import decode
-from epiwidgets.datasets.reading.delimited import read_delimited
+from epiwidgets.datasets.reading.delimited import read_delimited, true_widths
 from epiwidgets.datasets.reading.grid import Grid, find_layout, kind_of
 from epiwidgets.datasets.reading.numbers import possible_marks
 from epiwidgets.datasets.reading.source import FileSource, read_bytes
@@ -132,6 +132,21 @@ class Table:
                     f"{self.grid.separator!r}, or give header= or separator= if those are wrong.",
                     "header",
                 )
+
+    def note_short_rows(self, rows: np.ndarray, notes: list[str]) -> None:
+        """Flag rows shorter than the header: if a middle cell is missing, the rest has slipped."""
+        width = max((at for at, name in enumerate(self.headings, 1) if name), default=self.width)
+        suspects = rows[self.cells[rows, width - 1] == ""]
+        if not self.grid.content or not len(suspects):
+            return
+        short = suspects[true_widths(self.grid, suspects + self.header + 1) < width]
+        if len(short):
+            subject = f"and {len(short) - 1:,} more have" if len(short) > 1 else "has"
+            notes.append(
+                f"{self.row(short[0]).capitalize()} {subject} fewer cells than the table's "
+                f"{width}. If one is missing in the middle, the values after it are read in the "
+                "wrong columns: write a separator for each empty cell."
+            )
 
 
 def open_table(
