@@ -132,7 +132,7 @@ def swarm_move(move: Any) -> str:
 
 @define(
     "10.4",
-    hint=r"Find the smallest whole $k$ with $2^k > (w_0 - d)/(\varepsilon - d)$.",
+    hint=r"Find the smallest whole $k$ with $2^k > (\ell_0 - d)/(\varepsilon - d)$.",
     explanation=r"""
         The excess must shrink from $10 - 0.0005$ to below $0.001 - 0.0005$, a factor of 19,999.
         Since $2^{14} = 16{,}384$ is too small, that takes 15 steps, and each step takes two runs.
