@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epiwidgets.datasets.labels import is_simulated
+from epiwidgets.errors import InputError, quote
 from epiwidgets.files import csv_text, write_atomically
 from epiwidgets.methods.saving import method_to_data
 from epiwidgets.models.catalogue import get_model, list_models
@@ -32,6 +33,8 @@ SERIES_NOTES = {
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write the whole file or none of it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give a file name such as 'scenario.json', not {quote(path)}.")
     write_atomically(path, scenario_to_json(scenario))
 
 

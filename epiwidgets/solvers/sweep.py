@@ -86,7 +86,10 @@ class Sweep:
         return pd.DataFrame({name: v.ravel() for name, v in self._outcomes.items()}, index)
 
     def __repr__(self) -> str:
-        axes = " and ".join(f"{len(values)} values of {name}" for name, values in self.over.items())
+        axes = " and ".join(
+            f"{len(values)} value{'s' * (len(values) > 1)} of {name}"
+            for name, values in self.over.items()
+        )
         lines = [f"Sweep of {self.model.id} over {axes}", *(f"Warning: {w}" for w in self.warnings)]
         return "\n".join(lines)
 

@@ -134,3 +134,19 @@ def test_a_batch_goes_in_short_pieces_so_that_it_can_be_interrupted(threads):
     spread(lambda first, last: pieces.append(range(first, last)), 100_001, 32, threads)
     assert max(map(len, pieces)) <= 512
     assert sorted(run for piece in pieces for run in piece) == list(range(100_001))
+
+
+@pytest.mark.parametrize("method", ["auto", "rk4", "ab4", "lobatto3c"])
+def test_n_may_have_an_equation_of_its_own(method):
+    model = ew.Model.from_text("N' = r*N*(1 - N/K); r = 0.5; K = 100; N(0) = 1")
+    step = None if method == "auto" else 0.01
+    run = ew.Scenario(model, initial={"N": 2}, method=method, step=step).solve()
+    assert run["N"] == pytest.approx(100 / (1 + 49 * np.exp(-run.t / 2)), rel=1e-7)
+    assert (run.params, run.warnings) == ({"r": 0.5, "K": 100}, ())
+    with pytest.raises(ew.InputError, match="give it in initial"):
+        ew.solve(model, params={"N": 5})
+
+
+def test_saving_needs_a_file_name():
+    with pytest.raises(ew.InputError, match="file name"):
+        ew.Scenario("sir").save(None)

@@ -71,7 +71,8 @@ class Scope:
 
     def _add_compartments(self, statement: Statement) -> None:
         for name in map(self.spelling, filter(None, (statement.name, statement.target))):
-            if name in _NO_COMPARTMENT:
+            # N' = r*N is the first equation of population growth, and equations have no total.
+            if name in _NO_COMPARTMENT and (name, statement.kind) != ("N", "equation"):
                 raise InputError(
                     f"{name} is {_NO_COMPARTMENT[name]}, so it cannot name a compartment. "
                     f"Use another name, such as {name}_1."
