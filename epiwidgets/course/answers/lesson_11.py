@@ -10,7 +10,7 @@ from epiwidgets.course.exercises import define
 
 @define(
     "11.1",
-    hint=r"The growth rate is $r = \log 2$ over the doubling time, and $\beta = r + \gamma$.",
+    hint=r"The growth rate is $r = \ln 2$ over the doubling time, and $\beta = r + \gamma$.",
     explanation=r"""
         Doubling in 3 days means $e^{3r} = 2$, so $r = 0.231$ a day. Five infectious days mean
         $\gamma = 0.2$. Then $R_0 = \beta/\gamma = 1 + r/\gamma = 2.16$.
@@ -58,46 +58,60 @@ def percentile_interval(interval: Any) -> str:
     return "With 100 refits each end rests on about five of them, so trust two digits at most."
 
 
-def _line(counts: Any, days: int, back: int = 8, first: int = 1) -> np.ndarray:
-    return counts[-1] + (counts[-1] - counts[-back]) / 7 * np.arange(first, days + first)
+def _rmse(misses: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(misses**2)))
 
 
 @define(
     "11.3",
-    hint="The last count is `counts[-1]`, so the one seven days before it is `counts[-8]`.",
-    explanation=r"""
-        The slope is the change over the week, divided by 7. Comparing a day with the same weekday
-        cancels the weekly rhythm of reporting, which a slope from two neighbouring days would take
-        for a trend.
+    hint="The forecast is `counts[split]`. The held-out days begin one day later.",
+    explanation="""
+        The forecast may use day `split` and nothing later, and it is scored on the later days
+        alone. Scoring a day that the forecast has seen adds a miss of zero, and flatters it.
     """,
     solution="""
-        def straight_line(counts, days):
-            slope = (counts[-1] - counts[-8]) / 7
-            return counts[-1] + slope * np.arange(1, days + 1)
+        def held_out_rmse(counts, split):
+            forecast = counts[split]
+            return np.sqrt(np.mean((counts[split + 1 :] - forecast) ** 2))
     """,
     wrong={
-        "def straight_line(counts, days):\n"
-        "    return counts[-1] + (counts[-1] - counts[-7]) / 7 * np.arange(1, days + 1)": "six days"
+        "def held_out_rmse(c, split): return np.sqrt(np.mean((c[split:] - c[split]) ** 2))": "seen",
+        "def held_out_rmse(c, k): return np.sqrt(np.mean((c[k + 1 :] - c[-1]) ** 2))": "future",
     },
 )
-def baseline(straight_line: Any) -> str:
+def baseline(held_out_rmse: Any) -> str:
     mistakes = [
-        (lambda counts, days: _line(counts, days, back=7), "counts[-7] is only six days back."),
         (
-            lambda counts, days: _line(counts, days, first=0),
-            "Your first forecast repeats the last count. Start one day ahead.",
+            lambda counts, split: _rmse(counts[split:] - counts[split]),
+            "You score day `split`, which the forecast has seen. Begin one day later.",
+        ),
+        (
+            lambda counts, split: _rmse(counts[split + 1 :] - counts[-1]),
+            "`counts[-1]` lies in the future. The last known value is that of day `split`.",
+        ),
+        (
+            lambda counts, split: _rmse(counts[split:] - counts[split - 1]),
+            "Your split is a day early: day `split` itself is known.",
+        ),
+        (
+            lambda counts, split: _rmse(counts - counts[split]),
+            "You score all the days. Only those after the split are held out.",
         ),
     ]
-    cases = [(np.arange(10.0) ** 2, 3), (100 - np.arange(12.0) ** 1.5, 5)]
-    expect_function(straight_line, _line, cases, mistakes=mistakes)
-    return "In lesson 14, these two lines compete with five fitted models."
+    expect_function(
+        held_out_rmse,
+        lambda counts, split: _rmse(counts[split + 1 :] - counts[split]),
+        [(np.arange(10.0) ** 2, 5), (100 - np.arange(12.0) ** 1.5, 3)],
+        mistakes=mistakes,
+    )
+    return "In lesson 15, this baseline beats a fitted model."
 
 
 @define(
     "11.4",
     hint=r"$\mathcal{L}/n$ is the square of the RMSE, and the logarithm is the natural one.",
     explanation=r"""
-        The first term changes by $50 \log(95^2/100^2) = -5.13$, and the charge by
+        The first term changes by $50 \ln(95^2/100^2) = -5.13$, and the charge by
         $2 \cdot (6 - 2) = 8$. The difference is $+2.87$, so the smaller model is preferred.
     """,
     solution="difference = 50 * np.log(95**2 / 100**2) + 2 * (6 - 2)",
