@@ -121,7 +121,7 @@ def _final_size(r0: float) -> float:
         From $z = 0$ the iteration never moves, since that is a root too. From any guess above
         zero it approaches the positive root. There the right-hand side has the slope
         $R_0(1 - z) < 1$, so each round shrinks the error by about that factor. This is
-        *fixed-point iteration*, which returns in lesson 8.
+        *fixed-point iteration*, which returns in lessons 7 and 8.
     """,
     solution="""
         def final_size(R0):
