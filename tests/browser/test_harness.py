@@ -31,6 +31,10 @@ def test_an_empty_chart_does_not_count_as_drawn(notebook):
     notebook.wait_until(lambda: output.charts_drawn() == [False])
 
 
+def test_a_chart_of_dots_alone_counts_as_drawn(notebook):
+    assert notebook.run("ew.plot(points=[1, 3, 2])", charts=1).charts_drawn() == [True]
+
+
 def test_every_kind_of_error_is_noticed(notebook):
     output = notebook.run("""
 import ipywidgets as w

@@ -7,7 +7,7 @@ CHARTS_DRAWN = f"""root => [...root.querySelectorAll(".bqplot.figure")]
     .filter(figure => figure.checkVisibility())
     .map(figure => [...figure.querySelectorAll("{MARKS}")].some(mark => {{
         const box = mark.getBoundingClientRect();
-        return mark.closest("[clip-path]") && box.width + box.height > 0;
+        return !mark.closest(".g_legend") && box.width + box.height > 0;
     }}))"""
 WIDGETS_PENDING = """root => [...root.querySelectorAll(
     "[data-mime-type='application/vnd.jupyter.widget-view+json']"
