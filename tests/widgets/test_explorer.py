@@ -277,3 +277,13 @@ def test_starting_the_explorer_loads_no_slow_library():
     )
     slow = {"sympy", "scipy.optimize", "scipy.integrate", "matplotlib", "pooch", "openpyxl"}
     assert not slow & set(loaded.stdout.split())
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_run_that_blows_up_leaves_the_chart_and_its_start_stays_legible(log):
+    chart = ew.LiveChart("sir", params={"beta": 3, "gamma": 1}, method="euler", step=4, log=log)
+    axis = chart._chart.y
+    assert max(max(curve.y) for curve in chart._chart.layers) > 1e60
+    assert axis.value(axis.scale.min) < 1 and 1000 < axis.value(axis.scale.max) < 1e8
+    chart.state.update(method="auto")
+    assert axis.value(axis.scale.max) < 2000

@@ -101,6 +101,67 @@ def test_sliding_along_a_profile_shows_a_worse_curve(noisy):
     assert view.profile.estimate == pytest.approx(0.2, rel=0.05)
 
 
+def test_a_windowed_fit_is_drawn_to_the_scale_of_its_own_rows(noisy):
+    view = ew.UncertaintyView(ew.fit("sir", noisy, FREE, initial=TOWN, window=(0, 10)), samples=5)
+    assert view._curves.y.scale.max < 1.5 * noisy["I"][:11].max() < noisy["I"].max()
+
+
+def test_only_rows_after_the_split_are_drawn_as_held_out(noisy):
+    data = {"new(I)": 0.2 * noisy["I"]}
+    view = ew.ForecastView(data=data, initial=TOWN, free=FREE, split=25, samples=0)
+    assert min(layer(view._split.chart, "held out (simulated)").x) == 26
+
+
+def stop_at_once(view, monkeypatch):
+    """Press Stop before each piece of work has begun."""
+    monkeypatch.setattr(view._job.stopping, "clear", view._job.stopping.set)
+
+
+def test_a_stopped_forecast_and_backtest_say_so(monkeypatch):
+    view = ew.ForecastView(free=FREE, samples=0)
+    stop_at_once(view, monkeypatch)
+    view._split.slider.value = 20
+    view._job.join()
+    assert "not the best fit" in view._message.info_text
+    view._backtest()
+    view._job.join()
+    assert "before every split" in view._message.info_text
+    monkeypatch.undo()
+    view._split.slider.value = 21
+    view._job.join()
+    assert not view._message.info_text
+
+
+def test_a_stopped_comparison_keeps_its_slider_at_the_split_on_show(noisy, monkeypatch):
+    view = ew.ModelComparison(["sir"], data=noisy, initial=TOWN, split=25)
+    stop_at_once(view, monkeypatch)
+    view._split.slider.value = 15
+    view._job.join()
+    assert view._split.split == view.result.forecasts["sir"].split == 25
+    assert "Stopped" in view._message.info_text
+
+
+def test_a_stopped_profile_can_be_chosen_again(noisy, monkeypatch):
+    view = ew.UncertaintyView(ew.fit("sir", noisy, FREE, initial=TOWN), samples=5)
+    stop_at_once(view, monkeypatch)
+    view._name.value = "gamma"
+    view._job.join()
+    assert view._name.value == view.profile.name == "beta"
+    monkeypatch.undo()
+    view._name.value = "gamma"
+    view._job.join()
+    assert view.profile.name == "gamma"
+
+
+def test_a_split_names_its_date_and_models_do_not_share_the_colours_of_series(noisy):
+    ill = noisy["I"].set_axis(pd.date_range("2021-03-01", periods=41))
+    data = {"I": ill, "R": 0.2 * ill.cumsum()}
+    view = ew.ModelComparison(["sir", "seir"], data=data, initial=TOWN, split="2021-03-25")
+    assert "2021-03-25" in view._split.slider._label.value
+    labels = ["sir", "seir", "I data (simulated)", "R data (simulated)"]
+    assert len({layer(view._split.chart, label).colour for label in labels}) == 4
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [

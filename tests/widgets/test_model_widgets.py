@@ -105,3 +105,12 @@ def test_choosing_the_other_axis_swaps_them():
     assert "(I, S) from (1, 999)" in repr(plane)
     with pytest.raises(ew.InputError, match="Unknown compartment 'X'"):
         ew.PhasePlane("sir", x="X")
+
+
+def test_a_text_with_no_length_keeps_that_of_the_data():
+    state = ew.State("sir", data="poland_influenza")
+    editor = ew.ModelEditor(state)
+    editor.text = SIR
+    assert state.scenario.t_end == 39
+    editor.text = SIR + "\nt_end = 60"
+    assert state.scenario.t_end == 60

@@ -102,7 +102,7 @@ class StochasticFan(Panel):
             self._job,
         )
         self._watch([self.state, self._runs, self._method], self._refresh)
-        self._watch(self._curve, self._refresh, "chosen")
+        self._watch(self._curve, self._refresh, "picks")
         self._refresh(wait=True)
 
     def _next_seed(self) -> None:

@@ -1,8 +1,10 @@
 """A background job for a widget that recomputes whenever a control moves."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
+
+import ipywidgets as w
 
 from epiwidgets.widgets.core.job import Job
 from epiwidgets.widgets.core.message import Message
@@ -14,8 +16,8 @@ _SECONDS_FOR_FIRST_RESULT = 120.0
 class LatestJob(Job):
     """Draws only the newest work. Quick work is waited for, so a drag shows every result."""
 
-    def __init__(self, message: Message) -> None:
-        super().__init__(message)
+    def __init__(self, message: Message, *, disable: Iterable[w.Widget] = ()) -> None:
+        super().__init__(message, disable=disable)
         self.add_class("ew-latest")
         self._newest: object = None
         self._starting = threading.Lock()

@@ -43,9 +43,11 @@ def data_points(scenario: Scenario) -> list[Points]:
     return points
 
 
-def time_label(source: Model | Scenario) -> str:
-    """Return the label of the time axis."""
-    unit = source.time_unit if isinstance(source, Model) else source._time_unit
+def time_label(source: Model | Scenario | str) -> str:
+    """Return the label of the time axis of a model or a scenario, or for a unit of time."""
+    if isinstance(source, Scenario):
+        source = source._time_unit
+    unit = source.time_unit if isinstance(source, Model) else source
     return f"Time ({unit}s)" if unit in DAYS_IN else f"Time ({unit})" if unit else "Time"
 
 

@@ -65,13 +65,18 @@ class Slider(BareBox):
         self.label, self.low, self.high = label, float(low), float(high)
         self._log, self._step, self._integer = log and low > 0, step, integer
         self._minimum, self._maximum, self._from_zero = minimum, maximum, from_zero
+        self.describe(meaning, unit)
+        self.set(value)
+
+    def describe(self, meaning: str, unit: str = "") -> None:
+        """Change the words beside the label."""
+        label = self.label
         detail = f"{meaning} ({unit})" if meaning and unit else meaning or unit
-        self._caption = (
+        self._label.value = self._caption = (
             f'<div class="ew-slider-label" title="{plain(f"{label} {detail}")}">'
             f'<b>{plain(label)}</b>&ensp;<span class="ew-note">{plain(detail)}</span></div>'
         )
         self.entry.description = f"{label} {meaning}".strip().replace("$", "")
-        self.set(value)
 
     def set(self, value: float) -> None:
         """Show a value without telling observers."""

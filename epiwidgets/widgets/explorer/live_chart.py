@@ -12,6 +12,8 @@ from epiwidgets.fitting.observations import counts_new
 from epiwidgets.scenarios.readouts import Comparison, compare_with_data, rmse
 from epiwidgets.scenarios.scenario import Scenario
 from epiwidgets.solvers.quantities import read_quantity
+from epiwidgets.solvers.results import Run
+from epiwidgets.widgets.core.axis import Limits
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import colours_for
 from epiwidgets.widgets.core.layers import Curve
@@ -97,6 +99,7 @@ class LiveChart(Panel):
                 self._introduce(scenario)
             comparisons = compare_with_data(scenario)
             self._chart.y.log = self._log.value
+            self._chart.y.limits = _sensible_limits(run, self._log.value)
             self._chart.x.limits = (0.0, scenario.t_end)
             self._chart.draw(*self._model_curves(scenario, comparisons), *data_points(scenario))
             self._message.warn(run.warnings)
@@ -162,3 +165,11 @@ def _dwarfs_data(compared: Comparison) -> bool:
     """Whether a curve had better run off the top of the chart than flatten its data."""
     highest = np.fmax.reduce(compared.observed.y)
     return bool(np.fmin.reduce(compared.modelled) < highest < np.fmax.reduce(compared.modelled) / 5)
+
+
+def _sensible_limits(run: Run, log: bool) -> Limits:
+    """Let a run that blows up leave the chart, or its end would flatten how it went wrong."""
+    people = np.abs(run.states[0]).sum()
+    if not (run.model.flows and people and (run.states < -10 * people).any()):
+        return None, None
+    return (None, 1e4 * people) if log else (-2 * people, 3 * people)

@@ -15,7 +15,7 @@ from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import INK, colours_for
 from epiwidgets.widgets.core.layers import Points
 from epiwidgets.widgets.core.panel import Panel
-from epiwidgets.widgets.core.run_layers import value_label
+from epiwidgets.widgets.core.run_layers import time_label, value_label
 from epiwidgets.widgets.core.state import Source, State, as_state
 from epiwidgets.widgets.core.ticks import DAYS_IN, Calendar
 
@@ -54,13 +54,23 @@ class FitPanel(Panel):
 
 def label_axes(chart: Chart, fit: Fit, time_unit: str) -> None:
     """Label a chart of a fit's series over time."""
-    chart.x.label, chart.y.label = "Time", value_label(fit.model)
-    if time_unit:
-        chart.x.label = f"Time ({time_unit}s)"
+    chart.x.label, chart.y.label = time_label(time_unit), value_label(fit.model)
     chart.x.calendar = None
     if fit.origin is not None and fit.model.time_unit in DAYS_IN:
         chart.x.label = "Date"
         chart.x.calendar = Calendar(fit.origin.date(), DAYS_IN[fit.model.time_unit])
+
+
+def symbol_of(fit: Fit, name: str) -> str:
+    """Return a free quantity's name as its slider would show it."""
+    parameter = fit.model.parameters.get(name)
+    return parameter.symbol or name if parameter else name
+
+
+def axis_label(fit: Fit, name: str) -> str:
+    """Return the symbol with the name, since a lone Greek letter is hard to read on its side."""
+    symbol = symbol_of(fit, name)
+    return name if symbol == name else f"{symbol} ({name})"
 
 
 def series_colours(fit: Fit) -> dict[str, str]:

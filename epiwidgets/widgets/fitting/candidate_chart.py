@@ -13,11 +13,12 @@ class CandidateChart(Chart):
     """The data, and the curves of one candidate for the free quantities."""
 
     def __init__(self, height: int) -> None:
-        super().__init__(height=height, ticks=5, x_label=" ", y_label=" ", y_limits=(0, None))
+        super().__init__(height=height, ticks=6, x_label=" ", y_label=" ", y_limits=(0, None))
 
     def use(self, fit: Fit, time_unit: str) -> None:
         self._fit, rows = fit, fit.to_frame()
-        self._points = observed_points(fit, rows[rows["used"]])
+        rows = rows[rows["used"]]
+        self._points = observed_points(fit, rows)
         label_axes(self, fit, time_unit)
         # The axis stays put, however wild an early candidate is.
         self.y.limits = (min(0.0, rows["observed"].min()), 1.25 * rows["observed"].max() or 1.0)

@@ -18,7 +18,7 @@ from epiwidgets.widgets.core.player import Player
 from epiwidgets.widgets.core.slider import Slider
 from epiwidgets.widgets.core.state import Source
 from epiwidgets.widgets.core.text import Tile, format_number, note, tiles
-from epiwidgets.widgets.fitting.base import FitPanel
+from epiwidgets.widgets.fitting.base import FitPanel, axis_label
 from epiwidgets.widgets.fitting.candidate_chart import CandidateChart
 
 _CURVE_POINTS = 192
@@ -104,7 +104,8 @@ class DichotomyView(FitPanel):
             layers.append(
                 Points("probes", history.probes[step], history.losses[step], VERMILION, size=60)
             )
-        self._loss.x.label, self._loss.y.log = name, bool(top > 30 * bottom > 0)
+        self._loss.x.label = axis_label(self.result, name)
+        self._loss.y.log = bool(top > 30 * bottom > 0)
         self._loss.x.limits = (seen.axes[0][0], seen.axes[0][-1])
         self._loss.draw(*layers)
         self._middle = self._curves.show(np.array([(a + b) / 2]), np.nan)

@@ -21,6 +21,7 @@ from epiwidgets.widgets.core.colours import GREY, VERMILION
 from epiwidgets.widgets.core.latest import LatestJob
 from epiwidgets.widgets.core.layers import Band, Curve, Layer
 from epiwidgets.widgets.core.layout import column
+from epiwidgets.widgets.core.run_layers import time_label
 from epiwidgets.widgets.core.state import Source
 from epiwidgets.widgets.core.text import Tile, format_number, tiles
 from epiwidgets.widgets.fitting.base import FitPanel, series_colours
@@ -71,10 +72,11 @@ class ForecastView(FitPanel):
         self._level = checked_level(level)
         self._split, self._tiles = SplitChart(self._guard, bool(log)), w.HTML()
         tooltip = "Forecast from many splits, and see how the error grows with the lead time"
-        self._split.bar.children += (self._button("Backtest", self._backtest, tooltip=tooltip),)
+        button = self._button("Backtest", self._backtest, tooltip=tooltip)
+        self._split.bar.children += (button,)
         self._decay = self._own(Chart("Lead time", "Median error (%)", height=240, y_log=True))
         self._below = column()  # bqplot cannot lay out a chart that is merely hidden
-        self._job = LatestJob(self._message)
+        self._job = LatestJob(self._message, disable=[button])
         self._show(self._split, self._job, self._tiles, self._message, self._below)
         self._watch(self.state, self._follow)
         self._watch(self._split.slider, self._refresh)
@@ -92,7 +94,7 @@ class ForecastView(FitPanel):
     def _refresh(self, wait: bool = False) -> None:
         recipe = {**self._recipe(), "window": self._split.window}
         work = partial(self._forecast, recipe, self._split.horizon(self._horizon))
-        self._job.recompute(work, lambda both: self._draw(*both), wait=wait)
+        self._job.recompute(work, lambda both: self._finish(*both), wait=wait)
 
     def _forecast(
         self, recipe: dict[str, Any], horizon: float, progress: Progress, stop: threading.Event
@@ -104,6 +106,13 @@ class ForecastView(FitPanel):
         options: dict[str, Any] = {"level": self._level, "progress": progress, "stop": stop}
         return fitted, forecast(fitted, horizon, samples=samples, **options)
 
+    def _finish(self, fitted: Fit, ahead: Forecast) -> None:
+        self._draw(fitted, ahead)
+        if fitted.stopped:
+            self._message.info("Stopped early, so this is not the best fit.")
+        elif self._samples and self._job.stopping.is_set():
+            self._message.info("Stopped early, so any band rests on fewer refits.")
+
     def _draw(self, fitted: Fit, ahead: Forecast) -> None:
         self.fit, self.result = fitted, ahead
         rows, colours = ahead.to_frame(), series_colours(fitted)
@@ -112,18 +121,19 @@ class ForecastView(FitPanel):
             part = rows[rows["series"] == name]
             layers.append(Curve(name, part["t"], part["forecast"], colour))
             if len(band := part[part["ahead"]].dropna(subset="low")):
-                label = f"{ahead.level:.0%} band"
+                label = f"{ahead.level:.0%} band" + (f" of {name}" if len(colours) > 1 else "")
                 layers.append(Band(label, band["t"], band["low"], band["high"], colour))
         self._split.draw(fitted, rows, layers)
         inside = "–" if math.isnan(ahead.coverage) else f"{ahead.coverage:.0%}"
         self._tiles.value = tiles(
             [
-                Tile("Fit", fitted.rmse, "RMSE, fitted rows"),
+                Tile("Fit", fitted.rmse, "RMSE, fitted"),
                 Tile("Forecast", ahead.rmse, "RMSE, held out"),
                 *(Tile(n.capitalize(), x, "RMSE, held out") for n, x in ahead.baselines.items()),
-                Tile("In the band", inside, "of held-out rows"),
+                Tile("In the band", inside, "of those held out"),
             ]
         )
+        self._message.info()
         self._message.warn([*ahead.warnings, *fitted.warnings])
 
     def _backtest(self) -> None:
@@ -132,12 +142,13 @@ class ForecastView(FitPanel):
         self._job.recompute(work, self._draw_decay, wait=False)
 
     def _draw_decay(self, tested: Backtest) -> None:
+        self._message.info("Stopped before every split was fitted." if tested.stopped else "")
         if not tested.fits:
             return
         errors = 100 * tested.relative_errors
         model = marked(f"model, from {len(tested.fits)} splits", self.fit._problem.is_simulated)
         styles: dict[str, Any] = {"straight line": "dashed", "last value": "dotted"}
-        self._decay.x.label = f"Lead time ({self._split.time_unit}s)"
+        self._decay.x.label = f"Lead {time_label(self._split.time_unit).lower()}"
         self._decay.draw(
             Curve(model, errors.index, errors["model"], VERMILION, markers=True),
             *(Curve(name, errors.index, errors[name], GREY, style=styles[name]) for name in styles),

@@ -15,7 +15,7 @@ from epiwidgets.widgets.core.latest import LatestJob
 from epiwidgets.widgets.core.layers import Curve, Layer
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.text import format_number, table
-from epiwidgets.widgets.fitting.base import EXAMPLE_DATA
+from epiwidgets.widgets.fitting.base import EXAMPLE_DATA, series_colours
 from epiwidgets.widgets.fitting.split import SplitChart
 
 _HEADER = ("Model", "Free quantities", "RMSE, fitted", "AIC", "RMSE, held out")
@@ -67,17 +67,21 @@ class ModelComparison(Panel):
         self._job.recompute(work, self._draw, wait=wait)
 
     def _draw(self, comparison: Comparison) -> None:
-        self._message.info("Stopped before every model was fitted." if comparison.stopped else "")
         if not comparison.fits:
+            self._split.put_back()
+            self._message.info("Stopped before any model was fitted, so the split stays.")
             return
+        self._message.info("Stopped before every model was fitted." if comparison.stopped else "")
         self.result = comparison
         plainest = min(
             comparison.fits, key=lambda label: len(comparison.fits[label]._problem.series)
         )
         fit, layers = comparison.fits[plainest], list[Layer]()
+        taken = series_colours(fit).values()
+        palette = [c for c in PALETTE if len(taken) == 1 or c not in taken] or list(PALETTE)
         for number, (label, ahead) in enumerate(comparison.forecasts.items()):
             series = ahead.to_frame().groupby("series", sort=False)
-            colour = PALETTE[number % len(PALETTE)]
+            colour = palette[number % len(palette)]
             for _, part in list(series)[: len(fit._problem.series)]:
                 layers.append(Curve(str(label), part["t"], part["forecast"], colour))
         self._split.draw(fit, comparison.forecasts[plainest].to_frame(), layers)

@@ -64,14 +64,12 @@ class SplitChart(w.VBox):
                 f"to {self._clock.describe(high)}, not {self._clock.describe(wanted)}."
             )
         gap = float(np.median(np.diff(t)))
-        meaning = f"last fitted {self.time_unit or 'time'}"
         self.slider.configure(
             "Split",
             self._nearest(wanted),
             low,
             high,
             step=gap,
-            meaning=meaning,
             minimum=low,
             maximum=high,
         )
@@ -104,10 +102,17 @@ class SplitChart(w.VBox):
             )
             for _, part in rows[rows["ahead"]].groupby("series")
         ]
-        self._layers = [*layers, *lines, *observed_points(fit, shown, ~shown["used"])]
+        self._drawn_split = fit._problem.last_time
+        held_out = ~shown["used"] & (shown["t"] > self._drawn_split)
+        self._layers = [*layers, *lines, *observed_points(fit, shown, held_out)]
         self._highest = float(shown["observed"].max()) or 1.0
         self._lowest = float(shown["observed"][shown["observed"] > 0].min())
         label_axes(self.chart, fit, self.time_unit)
+        self._redraw()
+
+    def put_back(self) -> None:
+        """Return the slider to the split that is drawn, without telling observers."""
+        self.slider.set(self._drawn_split)
         self._redraw()
 
     def _nearest(self, t: float) -> float:
@@ -119,6 +124,8 @@ class SplitChart(w.VBox):
         axis.log = log
         axis.limits = (self._lowest / 2, 5 * self._highest) if log else (0, 1.5 * self._highest)
         split = self.split if self._held is None else self._held
+        date = f", {self._clock.describe(split)}" if self._clock.date else ""
+        self.slider.describe(f"last fitted {self.time_unit or 'time'}{date}")
         self.chart.draw(*self._layers, Rule("", x=split, colour=INK))
         self._handle.show(
             [split], axis.position([(3 if log else 1.42) * self._highest]).tolist(), [INK]

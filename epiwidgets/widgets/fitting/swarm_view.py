@@ -21,7 +21,7 @@ from epiwidgets.widgets.core.player import Player
 from epiwidgets.widgets.core.slider import Slider
 from epiwidgets.widgets.core.state import Source
 from epiwidgets.widgets.core.text import Tile, format_number, tiles
-from epiwidgets.widgets.fitting.base import FitPanel
+from epiwidgets.widgets.fitting.base import FitPanel, axis_label, symbol_of
 from epiwidgets.widgets.fitting.candidate_chart import CandidateChart
 
 # Each shade covers the best such share of the map, so a narrow valley still stands out.
@@ -107,13 +107,10 @@ class SwarmView(FitPanel):
         self._shades = _shades(landscape, label)
         axes = zip((self._map.x, self._map.y), landscape.names, landscape.log, strict=True)
         for axis, name, log in axes:
-            axis.label, axis.log, axis.limits = self._symbol(name), log, self.result.bounds[name]
+            axis.label = axis_label(self.result, name)
+            axis.log, axis.limits = log, self.result.bounds[name]
         self._curves.use(self.result, self.state.scenario._time_unit)
         self._draw()
-
-    def _symbol(self, name: str) -> str:
-        parameter = self.result.model.parameters.get(name)
-        return parameter.symbol or name if parameter else name
 
     def _fly(self) -> None:
         self._search()
@@ -141,7 +138,8 @@ class SwarmView(FitPanel):
         )
         self._best = self._curves.show(best, history.best_loss[row])
         values = [
-            Tile(self._symbol(name), x, "best so far") for name, x in self._best.values.items()
+            Tile(symbol_of(self.result, name), x, "best so far")
+            for name, x in self._best.values.items()
         ]
         runs = Tile("Runs", (row + 1) * len(here), f"with seed {self._seed}")
         self._tiles.value = tiles(

@@ -13,6 +13,7 @@ from epiwidgets.fitting.replicates import MOST_SAMPLES, checked_level
 from epiwidgets.fitting.result import Fit, checked_fit
 from epiwidgets.tasks import Progress
 from epiwidgets.widgets.core.chart import Chart
+from epiwidgets.widgets.core.choice import Choice
 from epiwidgets.widgets.core.colours import BLUE, GREEN, GREY, INK, VERMILION
 from epiwidgets.widgets.core.latest import LatestJob
 from epiwidgets.widgets.core.layers import Band, Curve, Points, Rule
@@ -20,6 +21,7 @@ from epiwidgets.widgets.core.layout import controls, set_visible, side_by_side
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.slider import Slider
 from epiwidgets.widgets.core.text import format_number, table
+from epiwidgets.widgets.fitting.base import axis_label
 from epiwidgets.widgets.fitting.candidate_chart import CandidateChart
 
 
@@ -41,6 +43,9 @@ class UncertaintyView(Panel):
     bootstrap : Bootstrap
     """
 
+    profile: Profile
+    bootstrap: Bootstrap
+
     def __init__(
         self,
         fit: Fit,
@@ -59,7 +64,8 @@ class UncertaintyView(Panel):
         against = against or next((other for other in names if other != name), name)
         for given in {name, against} - set(names):
             raise unknown("free quantity", given, names)
-        self._name = w.Dropdown(description="Profile of", options=names, value=name)
+        self._name, self._names = Choice("Profile of"), [(each, each) for each in names]
+        self._name.refill(self._names, name)
         self._against = w.Dropdown(description="Against", options=names, value=against)
         set_visible(self._against, len(names) > 2)
         self._held = Slider(name, 0, 0, 1)
@@ -71,7 +77,7 @@ class UncertaintyView(Panel):
         menus = controls(self._name, self._against, self._held)
         charts = side_by_side(self._profile, self._cloud), side_by_side(self._curves, self._table)
         self._show(menus, self._job, *charts)
-        self._watch(self._name, self._refresh)
+        self._watch(self._name, self._refresh, "picks")
         self._watch([self._against, self._held], self._draw)
         self._refresh(wait=True)
 
@@ -89,9 +95,11 @@ class UncertaintyView(Panel):
         self._job.recompute(study, lambda both: self._take(*both), wait=wait)
 
     def _take(self, profiled: Profile, refits: Bootstrap) -> None:
-        self._message.info("Stopped: choose a quantity to go on." if profiled.stopped else "")
         if profiled.stopped:
+            self._name.refill(self._names, self.profile.name)
+            self._message.info(f"Stopped, so this is still the profile of {self.profile.name}.")
             return
+        self._message.info()
         self.profile, self.bootstrap = profiled, refits
         self._refitted = profiled.to_frame()[list(self._fit.values)]
         low, high = profiled.values[[0, -1]]
@@ -113,7 +121,7 @@ class UncertaintyView(Panel):
         others = [other for other in self._fit.values if other != name]
         other = self._against.value if self._against.value != name else next(iter(others), name)
         held, top = self._refitted.iloc[row], 3 * profiled.threshold
-        self._profile.x.label, self._profile.x.log = name, profiled.log
+        self._profile.x.label, self._profile.x.log = axis_label(self._fit, name), profiled.log
         self._profile.y.limits = (0, top)
         self._profile.draw(
             Band(
@@ -129,7 +137,8 @@ class UncertaintyView(Panel):
             Points("", [held[name]], [profiled.deviance[row]], VERMILION, size=90, opacity=1),
         )
         cloud = self.bootstrap.samples
-        self._cloud.x.label, self._cloud.y.label, self._cloud.x.log = name, other, profiled.log
+        self._cloud.x.label, self._cloud.x.log = self._profile.x.label, profiled.log
+        self._cloud.y.label = axis_label(self._fit, other)
         self._cloud.draw(
             Curve("profile", self._refitted[name], self._refitted[other], BLUE, width=1),
             Points(

@@ -102,7 +102,7 @@ class LabPanel(Panel):
         with compiling_notice():
             self._draw()
         self._watch(controls, self._refresh)
-        self._watch(self._quantities, self._refresh, "chosen")
+        self._watch(self._quantities, self._refresh, "picks")
         self._watch(self.state, self._follow)
 
     def _follow(self) -> None:

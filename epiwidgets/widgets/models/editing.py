@@ -1,5 +1,6 @@
 """What goes into the editor's box, and what survives an edit."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -49,11 +50,15 @@ def changed_by_hand(scenario: Scenario, before: Model, after: Model) -> dict[str
         kept["initial"] = {
             name: scenario.initial[name] for name in same if moved(scenario.initial, initial, name)
         }
-    if before.t_end != after.t_end:
+    if before.t_end != after.t_end and _sets_length(after):
         kept["t_end"] = after.t_end
-    elif scenario.t_end != before.t_end:
+    elif scenario.t_end != before.t_end or scenario.data:
         kept["t_end"] = scenario.t_end
     return kept
+
+
+def _sets_length(model: Model) -> bool:
+    return re.search(r"^\s*t_end\s*=", model.text, re.MULTILINE) is not None
 
 
 def _occupied(model: Model) -> dict[str, float]:

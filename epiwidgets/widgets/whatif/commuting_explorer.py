@@ -93,8 +93,8 @@ class CommutingExplorer(Panel):
         )
         self._watch(self.state, self._refresh)
         self._watch(self._share, self._slid)
-        self._watch(self._coupling, self._recouple, "chosen")
-        self._watch(self._seed, self._reseed, "chosen")
+        self._watch(self._coupling, self._recouple, "picks")
+        self._watch(self._seed, self._reseed, "picks")
         self._refresh()
 
     def _own_matrix_controls(self) -> w.Widget:

@@ -95,7 +95,7 @@ class Interventions(Panel):
             self._series,
         )
         self._watch([self.state, self._capacity], self._refresh)
-        self._watch(self._curve, self._refresh, "chosen")
+        self._watch(self._curve, self._refresh, "picks")
         self._pin(_unchanged(self.state.scenario) if pinned is True else pinned or None)
 
     def _pin(self, scenario: Scenario | None) -> None:

@@ -72,8 +72,8 @@ class ScheduleEditor(Panel):
         )
         self._show(self._picture, side_by_side(styled(beside, "ew-beside"), self._form))
         self._watch(state, self._refresh)
-        self._watch(self.parameter, lambda: self._select(math.inf), "chosen")
-        self._watch(self._change, lambda: self._select(self._change.value), "chosen")
+        self._watch(self.parameter, lambda: self._select(math.inf), "picks")
+        self._watch(self._change, lambda: self._select(self._change.value), "picks")
         self._watch([self._day, self._value], self._slid)
         self._refresh()
 

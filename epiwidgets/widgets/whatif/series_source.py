@@ -34,7 +34,7 @@ class SeriesSource(Panel):
         self._show(row(styled(self._text, "ew-series"), self._follow_button, self._lag))
         self._watch(self._lag, self._lag_moved)
         self._watch(state, self._refresh)
-        self._watch(parameter, self._refresh, "chosen")
+        self._watch(parameter, self._refresh, "picks")
         self._refresh()
         if lag is not None:
             self._lag.set(lag)

@@ -99,7 +99,7 @@ class SweepView(Panel):
             self._job,
         )
         choices = [self._outcome, self._curve, *(axis.choice for axis in self._axes)]
-        self._watch(choices, self._refresh, "chosen")
+        self._watch(choices, self._refresh, "picks")
         self._watch(self.state, self._refresh)
         for axis in self._axes:
             self._watch([axis.low, axis.high], self._refresh)
