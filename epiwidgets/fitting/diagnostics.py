@@ -80,8 +80,9 @@ def _undetermined(
     space = problem.space
     if problem.count <= len(space):
         yield (
-            f"{problem.count} observations cannot tell {len(space)} free quantities apart and "
-            "test them too. Give more data, or free fewer."
+            f"There are no more observations ({problem.count}) than free quantities "
+            f"({len(space)}), so the data cannot tell a good model from a bad one. Give more "
+            "data, or free fewer."
         )
         return
     nudged = problem.changed(observed=list(curves))

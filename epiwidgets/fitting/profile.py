@@ -218,7 +218,8 @@ def _refit(
 def _deviance(problem: Problem, loss: np.ndarray, lowest: float) -> np.ndarray:
     if problem.losses[0].is_for_counts:
         return (loss - lowest) / noise_variance(problem, lowest)
-    return problem.count * np.log(np.maximum(loss, 1e-150) / max(lowest, 1e-150))
+    floor = max(problem.negligible_loss, 1e-150)
+    return problem.count * np.log(np.maximum(loss, floor) / max(lowest, floor))
 
 
 def _threshold(problem: Problem, level: float, inflation: float) -> float:

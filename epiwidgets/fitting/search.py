@@ -8,7 +8,7 @@ import numpy as np
 
 from epiwidgets.errors import InputError
 from epiwidgets.fitting.descents import MOST_STEPS, Descents
-from epiwidgets.fitting.dichotomy import count_halvings, halvings
+from epiwidgets.fitting.dichotomy import Halving, count_halvings, halvings
 from epiwidgets.fitting.history import DichotomyHistory, SwarmHistory
 from epiwidgets.fitting.likelihood import with_likeliest_sizes
 from epiwidgets.fitting.losses import NegativeBinomial
@@ -50,7 +50,7 @@ class Search:
         self.problem, self._random, self._report, self._stop = problem, random, report, stop
         self._keep_history = keep_history
         self._swarm_rows: list[tuple[np.ndarray, np.ndarray]] = []
-        self._dichotomy: DichotomyHistory | None = None
+        self._halvings: list[Halving] | None = None
         self._fraction = 0.0
         self.best = Point(problem.space.start, np.inf)
         self.stopped = False
@@ -60,10 +60,16 @@ class Search:
     @property
     def history(self) -> SwarmHistory | DichotomyHistory | None:
         """What the optimiser did, if that was asked for."""
-        if not self._swarm_rows:
-            return self._dichotomy
-        positions, losses = map(np.array, zip(*self._swarm_rows, strict=True))
         space = self.problem.space
+        if self._keep_history and self._halvings is not None:
+            only = space.quantities[0]
+            intervals = np.array([(only.low, only.high), *(one.interval for one in self._halvings)])
+            probes = np.reshape([one.probes for one in self._halvings], (-1, 2))
+            losses = np.reshape([one.losses for one in self._halvings], (-1, 2))
+            return DichotomyHistory(only.name, intervals, probes, losses)
+        if not self._swarm_rows:
+            return None
+        positions, losses = map(np.array, zip(*self._swarm_rows, strict=True))
         return SwarmHistory(space.names, space.values_at(positions), losses)
 
     def run(self, settings: Settings, solver: Solver | None) -> list[np.ndarray]:
@@ -201,21 +207,18 @@ class Search:
         def losses_at(values: np.ndarray, solver: Solver = solver or ACCURATE) -> np.ndarray:
             return self.problem.losses_at(space.positions_of(values[:, None]), solver)
 
-        intervals, probes, losses = [(quantity.low, quantity.high)], [], []
+        whole = (quantity.low, quantity.high)
+        self._halvings, interval = [], whole
         total = count_halvings(quantity.high - quantity.low, settings.eps, settings.d)
-        for step in halvings(losses_at, *intervals[0], settings.eps, settings.d):
-            intervals.append(step.interval)
-            probes.append(step.probes)
-            losses.append(step.losses)
+        for step in halvings(losses_at, *whole, settings.eps, settings.d):
+            self._halvings.append(step)
+            interval = step.interval
             if step.losses.min() < self.best.loss:
                 better = step.probes[[step.losses.argmin()]]
                 self.best = Point(space.positions_of(better), float(step.losses.min()))
-            self._tell("dichotomy", 0.98 * min(len(probes) / total, 1.0))
-        middle = np.mean(intervals[-1], keepdims=True)
+            self._tell("dichotomy", 0.98 * min(len(self._halvings) / total, 1.0))
+        middle = np.mean(interval, keepdims=True)
         self.best = Point(space.positions_of(middle), float(losses_at(middle)[0]))
-        if self._keep_history:
-            steps = (np.reshape(pairs, (-1, 2)) for pairs in (intervals, probes, losses))
-            self._dichotomy = DichotomyHistory(quantity.name, *steps)
         if solver is not None and self._is_misled(self.best.position, solver):
             self.best = self._nowhere()
             self._halve(settings, None)
