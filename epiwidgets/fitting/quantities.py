@@ -11,7 +11,8 @@ import numpy as np
 
 from epiwidgets.errors import InputError, finite_number, quote, unknown
 from epiwidgets.models.expression import names
-from epiwidgets.models.inputs import own_spelling, split_district
+from epiwidgets.models.given import own_spelling
+from epiwidgets.models.inputs import split_district
 from epiwidgets.models.model import Model
 from epiwidgets.models.schedule import Schedule
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from epiwidgets.errors import InputError, positive_number, quote, unknown
 from epiwidgets.fitting.quantities import Kind, Range, Target
-from epiwidgets.models.inputs import own_spelling, resolve
+from epiwidgets.models.given import own_spelling
+from epiwidgets.models.inputs import resolve
 from epiwidgets.models.model import Model
 from epiwidgets.models.schedule import Schedule
 

@@ -12,7 +12,6 @@ from epiwidgets.errors import InputError, quote, unknown
 from epiwidgets.models.evaluation import evaluate
 from epiwidgets.models.expression import names
 from epiwidgets.models.given import by_name, in_district_order, numbers
-from epiwidgets.models.given import own_spelling as own_spelling
 from epiwidgets.models.model import Model
 from epiwidgets.models.schedule import Schedule
 
