@@ -45,7 +45,7 @@ class FileSource(Panel):
     def _renew_upload(self) -> None:
         """The browser waits for ever on a message that the server dropped, and sends no more."""
         stale = self._row.children[:1]
-        self.upload = w.FileUpload(accept=".csv,.tsv,.txt,.xlsx", layout={"width": "auto"})
+        self.upload = w.FileUpload(accept=".csv,.tsv,.txt,.xlsx", _dom_classes=["ew-upload"])
         self._watch(self.upload, self._uploaded)
         self._row.children = (self.upload, *self._others)
         for widget in stale:

@@ -32,11 +32,7 @@ _WAITING_LINK = '<a class="ew-download" aria-disabled="true" style="opacity: 0.5
 class SavePanel(Panel):
     """Downloads and uploads, and with ``local_files`` also files in the kernel's folder."""
 
-    # The stock button appends a count of files, which here is always 0.
-    _css = (
-        ".ew-panel .widget-upload.ew-upload { font-size: 0; }"
-        ".ew-upload::after { content: 'Upload a scenario'; font-size: 13px; vertical-align: top; }"
-    )
+    _css = ".ew-panel .ew-upload.ew-scenario::after { content: 'Upload a scenario'; }"
 
     def __init__(self, state: State, chart: Chart, *, local_files: bool = True) -> None:
         super().__init__()
@@ -46,7 +42,7 @@ class SavePanel(Panel):
         )
         self._link = w.HTML()
         self._upload = w.FileUpload(
-            accept=".json", description="Upload", _dom_classes=["ew-upload"]
+            accept=".json", description="Upload", _dom_classes=["ew-upload", "ew-scenario"]
         )
         self._name = w.Text("scenario.json", description="File")
         self._save = self._button("Save", self._write)

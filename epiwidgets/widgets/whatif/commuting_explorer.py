@@ -103,7 +103,7 @@ class CommutingExplorer(Panel):
             placeholder="home,Town,Village\nTown,9000,200\nVillage,600,1400",
             rows=4,
         )
-        self._upload = w.FileUpload(accept=".csv,.tsv,.txt,.xlsx", layout={"width": "auto"})
+        self._upload = w.FileUpload(accept=".csv,.tsv,.txt,.xlsx", _dom_classes=["ew-upload"])
         self._use = self._button("Use it", lambda: self._load(self._text.value.encode("utf-8-sig")))
         self._watch(self._upload, self._uploaded)
         advice = "A row for each home, a column for each workplace. An upload can be up to 10 MB."
