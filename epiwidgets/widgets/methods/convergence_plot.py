@@ -89,7 +89,8 @@ class ConvergencePlot(StudyPanel):
             self._chart.draw(*_layers(results))
             rows = [[entry.label, *_cells(study)] for entry, study in results]
             colours = [entry.colour for entry, _ in results]
-            self._table.value = keyed_table(_HEADER, rows, colours, caption=_CAPTION)
+            where = " Every run is judged at the times of the coarsest." if kind == "global" else ""
+            self._table.value = keyed_table(_HEADER, rows, colours, caption=_CAPTION + where)
             slopes = (f"{e.label} {_slope(study)} ({study.expected})" for e, study in results)
             self._said = f"slope of the {kind} error (theory): {', '.join(slopes)}"
 
