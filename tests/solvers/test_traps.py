@@ -121,3 +121,7 @@ def test_solving_needs_no_cache_folder_and_no_widgets(tmp_path):
         [sys.executable, "-c", code], env=environment, capture_output=True, text=True
     )
     assert (done.stdout.split(), done.stderr) == (["1.749", "[]"], "")
+
+
+def test_the_smallest_float_is_a_valid_start():
+    assert ew.solve("sir", initial={"S": 1, "I": 5e-324}).ok

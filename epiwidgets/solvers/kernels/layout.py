@@ -186,7 +186,7 @@ def begin_block(system: System, job: Job, work: Work, first: int) -> None:
                 smallest = min(smallest, abs(initial[i]))
         # An epidemic grows from its few first cases, so they set the scale, not the population.
         for i in range(system.states):
-            work.floor[i, lane] = 1e-3 * smallest
+            work.floor[i, lane] = max(1e-3 * smallest, 1e-300)
         for i in range(system.states, system.size):
             work.y[i, lane] = 0.0
         for i in range(REPORT_SIZE):
