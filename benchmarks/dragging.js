@@ -1,6 +1,7 @@
 // Moves the first slider in `root` and watches the picture that `selector` finds.
 async (root, selector) => {
-  const handle = root.querySelector(".noUi-handle");
+  const handle = [...root.querySelectorAll(".noUi-handle")].find((one) => one.checkVisibility());
+  handle.focus();
   const frame = () => new Promise(requestAnimationFrame);
   const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
   const press = (key) => handle.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
