@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiwidgets.methods.tableau import Tableau
-from epiwidgets.models.evaluation import evaluate
 from epiwidgets.models.expression import Call, names, walk
 from epiwidgets.models.model import Model
 from epiwidgets.solvers.doubts import doubts
@@ -17,7 +16,8 @@ from epiwidgets.solvers.settings import Settings
 
 _ROUND_OFF = 1e-14  # of the population
 _NEGLIGIBLE = 1e-10  # of one person, or of the population where that is given as shares
-_RUNAWAY = 1e12  # times the initial size
+_SUSPECT_GROWTH = 100  # times the initial size
+_RUNAWAY = 10  # times the true solution's largest value
 
 
 def troubled_runs(recording: Recording, report: Floats, settings: Settings) -> Integers:
@@ -75,26 +75,24 @@ def _diverged(recording: Recording, report: Floats, settings: Settings) -> NDArr
     lowest, sizes = report[:, layout.LOWEST], np.maximum(_sizes(recording), 1.0)
     if settings.step is None:  # error control vouches for whatever growth there is
         return lowest == -np.inf
-    huge = (np.abs(_states(recording)[..., -1]) > _RUNAWAY * sizes).any(axis=(0, 1))
-    if not recording.model.flows:
-        huge |= lowest < -sizes * _RUNAWAY
-    if huge.any():
-        huge &= ~_truly_growing(recording, settings.step)
-    return huge | (lowest == -np.inf) | (lowest < -sizes) & bool(recording.model.flows)
+    broken = (lowest == -np.inf) | (lowest < -sizes) & bool(recording.model.flows)
+    largest = _largest(recording)
+    grown = ~broken & (largest > _SUSPECT_GROWTH * sizes)
+    if grown.any():
+        grown &= ~(largest <= _RUNAWAY * _largest(_solved_adaptively(recording)))
+    return broken | grown
 
 
-def _truly_growing(recording: Recording, step: float) -> NDArray[np.bool_]:
-    """Whether the model itself drives the last state outwards, at a pace that the step resolves."""
-    model, inputs, end = recording.model, recording.inputs, recording.t[-1:]
-    if model.districts or len(_states(recording)) < len(model.compartments):
-        return np.zeros(inputs.runs, dtype=bool)
-    state = _states(recording)[:, 0, :, -1]
-    scope = {name: inputs.along(name, end)[:, 0] for name in inputs.names}
-    scope |= {"t": end, **dict(zip(model.compartments, state, strict=True))}
-    with np.errstate(all="ignore"):
-        size = np.abs(state).max(axis=0)
-        slopes = np.array([evaluate(slope, scope) / size for slope in model.derivatives])
-        return ((slopes * state).sum(axis=0) > 0) & (step * np.abs(slopes).max(axis=0) <= 1)
+def _largest(recording: Recording) -> Floats:
+    return np.fmax.reduce(np.abs(_states(recording)), axis=(0, 1, 3), initial=0.0)
+
+
+def _solved_adaptively(recording: Recording) -> Recording:
+    """The same runs by the default solver: only it can tell true growth from instability."""
+    from epiwidgets.solvers.plan import Plan  # which imports this module
+
+    plan = Plan(recording.model, times=recording.t, tolerance=1e-4)
+    return plan.record(recording.inputs, recording.names, None)[0]
 
 
 def _states(recording: Recording) -> Floats:

@@ -65,7 +65,7 @@ class Plan:
                 "ew.solve_many for several runs, or ew.Schedule for a value that changes with time."
             )
         recorded = self._outputs or (*self.model.compartments, *counted_flows(self.model))
-        return Run(*self._solve(inputs, recorded, 1), self.settings, params)
+        return Run(*self.record(inputs, recorded, 1), self.settings, params)
 
     def run_many(
         self,
@@ -80,9 +80,9 @@ class Plan:
         if self._every_step and (self.settings.step is None or len(inputs.days) > 1):
             raise InputError("These runs would each take their own steps. List the times you want.")
         recorded = self.model.compartments if self._outputs is None else self._outputs
-        return Runs(*self._solve(inputs, recorded, threads), self.settings)
+        return Runs(*self.record(inputs, recorded, threads), self.settings)
 
-    def _solve(
+    def record(
         self, inputs: Inputs, recorded: tuple[str, ...], threads: int | None
     ) -> tuple[Recording, Floats, Integers]:
         """Return the recording, the kernels' report, and which runs were stiff."""

@@ -125,3 +125,11 @@ def test_solving_needs_no_cache_folder_and_no_widgets(tmp_path):
 
 def test_the_smallest_float_is_a_valid_start():
     assert ew.solve("sir", initial={"S": 1, "I": 5e-324}).ok
+
+
+@pytest.mark.parametrize(("rate", "diverges"), [(-1, True), (0.4, False)])
+def test_instability_is_told_from_true_growth(rate, diverges):
+    model = ew.Model.from_text("y' = k*y")
+    run = ew.solve(model, params={"k": rate}, initial={"y": 1}, t_end=30, method="ab3")
+    assert 1e4 < abs(run["y"][-1]) < 1e12
+    assert any("diverged" in warning for warning in run.warnings) == diverges
