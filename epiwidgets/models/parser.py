@@ -100,9 +100,10 @@ class _Parser:
             return self.error("A ')' has no '('", "Remove it, or open the bracket.")
         if found == ",":
             return self.error("There is a stray comma", "Write numbers as 0.5 or 1000.")
+        factor = "(…)" if before == ")" else before
         return self.error(
             f"An operator is missing before {quote(found)}",
-            f"To multiply, write {quote(f'{before}*{found}')}.",
+            f"To multiply, write {quote(f'{factor}*{found}')}.",
         )
 
     def comparison(self) -> Expr:
