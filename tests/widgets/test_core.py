@@ -237,3 +237,13 @@ def test_a_saved_chart_has_its_legend(tmp_path):
     assert {r"$\bad <b>", "90%"} <= texts
     with pytest.raises(ew.InputError, match="svg"):
         plot.save(tmp_path / "chart.bmp")
+
+
+def test_marks_keep_their_places_while_one_is_dragged():
+    chart = Chart()
+    dot = chart.add_mark(bq.Scatter(x=[0.0], y=[0.0], scales=chart.scales, enable_move=True))
+    dot._handle_custom_msg({"event": "drag_start"}, [])
+    chart.draw(Curve("I", [0, 1], [0, 1]))
+    assert chart.figure.marks == [dot]
+    dot._handle_custom_msg({"event": "drag_end"}, [])
+    assert chart.figure.marks[1:] == [dot]

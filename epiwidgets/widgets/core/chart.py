@@ -60,6 +60,7 @@ class Chart(w.VBox):
             layout={"height": f"{height}px", "width": "100%"},
         )
         self._has_legend = legend
+        self._dragging = False
         self._marks: dict[Look, bq.Mark] = {}
         self._behind: list[bq.Mark] = []
         self._in_front: list[bq.Mark] = []
@@ -93,6 +94,7 @@ class Chart(w.VBox):
     def add_mark(self, mark: bq.Mark, *, behind: bool = False) -> bq.Mark:
         """Add a bqplot mark of your own, made with ``scales=chart.scales``."""
         (self._behind if behind else self._in_front).append(mark)
+        mark.on_msg(self._follow_drag)
         self._stack_marks()
         return mark
 
@@ -118,7 +120,16 @@ class Chart(w.VBox):
                 strokes += strokes_of(layer, colour, self.x, self.y)
         return strokes, swatches
 
+    def _follow_drag(self, _mark: object, content: dict[str, object], _buffers: object) -> None:
+        if content.get("event") in ("drag_start", "drag_end"):
+            with self._lock:
+                self._dragging = content["event"] == "drag_start"
+                self._stack_marks()
+
     def _stack_marks(self) -> None:
+        # bqplot rebuilds the marks after a new one, and a rebuilt dot jumps out of the hand.
+        if self._dragging:
+            return
         own = [self._marks[look] for look in sorted(self._marks)]
         marks = [*self._behind, *own, *self._in_front]
         if marks != self.figure.marks:
