@@ -12,7 +12,7 @@ from scipy.integrate import odeint
 from scipy.optimize import differential_evolution
 
 import epiwidgets as ew
-from benchmarks.timing import duration, one_core, verdict
+from benchmarks.timing import duration, kernel_share, one_core, verdict
 
 GOAL = 42_036.6 * 1.001  # the best known RMSE, and 0.1%
 SEEDS = range(7)
@@ -81,3 +81,4 @@ def fit() -> None:
         print(f"  {name}: median {duration(median)}, reached the goal {reached} times")
     our_time = medians.pop("ours")
     verdict("faster than SciPy's best", min(medians.values()) / our_time, 100)
+    print(f"  Share of ours in the kernels: {kernel_share(partial(ours, 0)):.0%}")

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from benchmarks import peers
-from benchmarks.timing import best_times, duration, one_core, verdict
+from benchmarks.timing import best_times, duration, kernel_share, one_core, verdict
 
 ACCURACY = 2e-6  # of the peak of I, on every day of every run
 BETAS = np.linspace(1.5, 3.5, 4096)
@@ -75,9 +76,21 @@ def batches() -> None:
             verdict(f"faster than {name}", times[name] / times["ours"], target)
     for name in ("ours", "our rk4") if "C" in times else ():
         verdict(f"time of {name} over C's", times[name] / times["C"], 1.6, at_most=True)
+    print(f"  Share of ours in the kernels: {kernel_share(partial(solvers['ours'], BETAS)):.0%}")
     threaded = {f"{n}": partial(solvers["ours"], BETAS, threads=n) for n in (1, 2)}
-    cores = best_times(threaded, 10)
+    cores = best_times(threaded, 20)
     verdict("two cores against one", cores["1"] / cores["2"], 1.7)
+    if "C" in solvers:
+        print(f"  For comparison, C gains {_gain_from_two_threads(solvers['C']):.2f} × from two")
+
+
+def _gain_from_two_threads(solver: peers.Solver) -> float:
+    """What the machine allows: its two cores may be the two threads of one."""
+    with ThreadPoolExecutor(2) as pool:
+        halves = np.split(BETAS, 2)
+        ways = {"1": lambda: list(map(solver, halves)), "2": lambda: list(pool.map(solver, halves))}
+        times = best_times(ways, 20)
+    return times["1"] / times["2"]
 
 
 def single() -> None:
@@ -89,3 +102,4 @@ def single() -> None:
     times = best_times({name: partial(solve, beta) for name, solve in solvers.items()}, 5)
     print("  It takes:", ", ".join(f"{name} {duration(t)}" for name, t in times.items()))
     verdict("faster than odeint", times["odeint"] / times["ours"], 20)
+    print(f"  Share of ours in the kernels: {kernel_share(partial(solvers['ours'], beta)):.0%}")

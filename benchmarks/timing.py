@@ -4,6 +4,10 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+from unittest import mock
+
+from epiwidgets.solvers.drivers import Driver
 
 Work = Callable[[], object]
 
@@ -20,6 +24,23 @@ def best_times(
                 work()
                 best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def kernel_share(work: Work, seconds: float = 1.0) -> float:
+    """The share of some single-threaded work that is spent in the solvers' compiled kernels."""
+    inside, run_kernel = 0.0, Driver.__call__
+
+    def timed(*arguments: Any) -> None:
+        nonlocal inside
+        entered = time.perf_counter()
+        run_kernel(*arguments)
+        inside += time.perf_counter() - entered
+
+    with mock.patch.object(Driver, "__call__", timed):
+        start = time.perf_counter()
+        while time.perf_counter() < start + seconds:
+            work()
+        return inside / (time.perf_counter() - start)
 
 
 @contextlib.contextmanager

@@ -8,8 +8,6 @@ import tempfile
 import time
 from typing import Any
 
-from benchmarks.timing import verdict
-
 
 def _start() -> float:
     start = time.perf_counter()
@@ -63,6 +61,9 @@ def _in_a_new_process(function: str, cache: str) -> Any:
 
 
 def waiting() -> None:
+    # Not at the top: the new processes import this module, and must not have loaded the solvers.
+    from benchmarks.timing import verdict
+
     print("What a student waits for:")
     with tempfile.TemporaryDirectory() as cache:
         cold = _in_a_new_process("_start", cache)
