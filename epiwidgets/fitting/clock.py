@@ -13,7 +13,7 @@ from epiwidgets.errors import InputError, finite_number, quote
 
 Moment = float | str | datetime.date | np.datetime64
 
-_DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
+DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
 _DAY = pd.Timedelta(days=1)
 
 
@@ -91,12 +91,12 @@ class Clock:
         return np.asarray((dates - self.date) / _DAY) / self._days_in_unit()
 
     def _days_in_unit(self) -> float:
-        if self.time_unit not in _DAYS_IN:
+        if self.time_unit not in DAYS_IN:
             raise InputError(
                 f"Dates cannot be converted to this model's time unit, {quote(self.time_unit)}. "
                 "Label the data with numbers."
             )
-        return _DAYS_IN[self.time_unit]
+        return DAYS_IN[self.time_unit]
 
 
 def time_index(what: str, index: pd.Index) -> pd.Index:

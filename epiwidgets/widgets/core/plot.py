@@ -10,6 +10,7 @@ import pandas as pd
 
 from epiwidgets.datasets.labels import is_simulated, label_of, marked
 from epiwidgets.errors import InputError, quote, unknown
+from epiwidgets.fitting.clock import DAYS_IN
 from epiwidgets.solvers.results import Run
 from epiwidgets.widgets.core.chart import Chart
 from epiwidgets.widgets.core.colours import INK, colours_for
@@ -18,7 +19,7 @@ from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.picture import save_picture
 from epiwidgets.widgets.core.run_layers import run_curves, time_label, value_label
 from epiwidgets.widgets.core.text import format_number
-from epiwidgets.widgets.core.ticks import DAYS_IN, Calendar
+from epiwidgets.widgets.core.ticks import Calendar
 
 _MOST_SUMMARISED = 6
 

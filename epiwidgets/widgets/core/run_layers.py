@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from epiwidgets.datasets.labels import label_of
+from epiwidgets.fitting.clock import DAYS_IN
 from epiwidgets.models.model import Model
 from epiwidgets.scenarios.scenario import Scenario
 from epiwidgets.widgets.core.colours import INK, colours_for
 from epiwidgets.widgets.core.layers import Curve, Points
-from epiwidgets.widgets.core.ticks import DAYS_IN, Calendar
+from epiwidgets.widgets.core.ticks import Calendar
 
 if TYPE_CHECKING:
     from epiwidgets.solvers.results import Run

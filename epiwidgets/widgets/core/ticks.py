@@ -8,7 +8,6 @@ from epiwidgets.widgets.core.text import format_number, power_of_ten
 
 Ticks = dict[float, str]
 
-DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
 
 # Not strftime's %b, which follows the machine's locale.
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from epiwidgets.datasets.labels import marked
 from epiwidgets.errors import InputError
+from epiwidgets.fitting.clock import DAYS_IN
 from epiwidgets.fitting.quantities import Free
 from epiwidgets.fitting.result import Fit
 from epiwidgets.fitting.studies import check_options
@@ -17,7 +18,7 @@ from epiwidgets.widgets.core.layers import Points
 from epiwidgets.widgets.core.panel import Panel
 from epiwidgets.widgets.core.run_layers import time_label, value_label
 from epiwidgets.widgets.core.state import Source, State, as_state
-from epiwidgets.widgets.core.ticks import DAYS_IN, Calendar
+from epiwidgets.widgets.core.ticks import Calendar
 
 EXAMPLE_DATA = "poland_influenza"
 _SCENARIO_PARTS = ("data", "params", "initial")
